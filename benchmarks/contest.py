@@ -13,10 +13,10 @@ from foulwatch.db.database import Database
 from foulwatch.db.measurements import load_run
 from foulwatch.db.runs import stored_runs
 from foulwatch.demo import milk
-from foulwatch.flows.ingest import ingest
-from foulwatch.modeling.catalogue import CAMPAIGN_MODELS
 from foulwatch.modeling.contest import evaluate, judge, predict_with
-from foulwatch.modeling.scoring import score
+from foulwatch.modeling.prediction.catalogue import CAMPAIGN_MODELS
+from foulwatch.modeling.prediction.scoring import score
+from foulwatch.pipeline.ingest import ingest
 from foulwatch.units import LMH
 from foulwatch.workspace import Workspace
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Result, best_time
-from foulwatch.modeling.numerics import Z90
+from foulwatch.modeling.numerics.arrays import Z90
 from foulwatch.modeling.physical.fibre.inputs import QUICK, STANDARD, Resolution
 from foulwatch.modeling.physical.fibre.model import HollowFibreModel
 from tests.modeling.physical.fibre import planted, study

@@ -9,10 +9,10 @@ from scipy.stats import theilslopes
 
 import foulwatch
 from benchmarks.harness import PUBLIC_DATA, Result, best_time
-from foulwatch.flows.ingest import ingest
 from foulwatch.modeling import forecast_permeability
 from foulwatch.modeling.trains.forecast import backtest
 from foulwatch.modeling.trains.periods import fouling_rate
+from foulwatch.pipeline.ingest import ingest
 from foulwatch.workspace import Workspace
 from tests.modeling.trains.simulated import analysed, by_day, on, sawtooth, varied_trains
 

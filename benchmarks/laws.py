@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import curve_fit
 
 from benchmarks.harness import Result, best_time
-from foulwatch.modeling.numerics import Z90
+from foulwatch.modeling.numerics.arrays import Z90
 from foulwatch.modeling.physical.blocking import laws
 from foulwatch.modeling.physical.blocking.run_fits import fit_run
 from foulwatch.units import HOUR, LMH

@@ -16,8 +16,8 @@ from benchmarks.harness import PUBLIC_DATA, Result
 from foulwatch.db import tables
 from foulwatch.db.database import Database
 from foulwatch.demo import milk
-from foulwatch.flows.ingest import ingest
-from foulwatch.flows.refit import refit
+from foulwatch.pipeline.ingest import ingest
+from foulwatch.pipeline.refit import refit
 from foulwatch.reports.pages.overview import overview_page
 from foulwatch.reports.render import static_page
 from foulwatch.units import DAY_US

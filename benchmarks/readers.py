@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.harness import Result, best_time
 from foulwatch.ingest.logs import LogFile
 from foulwatch.ingest.readers import read_log
-from foulwatch.limits import Limits
+from foulwatch.settings import Limits
 from foulwatch.sheet.run import RunSheet
 
 ROWS = 1_000_000

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import settings
 
 import foulwatch
-from foulwatch.flows.ingest import ingest
-from foulwatch.process import tune_process
+from foulwatch.common.process_tuning import tune_process
+from foulwatch.pipeline.ingest import ingest
 from foulwatch.workspace import Workspace
 from tests.commands import Cli
 

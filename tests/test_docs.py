@@ -11,8 +11,8 @@ import pytest
 from foulwatch.cli.app import app
 from foulwatch.db import views
 from foulwatch.ingest.sheets import check_sheet
-from foulwatch.schema import validated
 from foulwatch.settings import Settings
+from foulwatch.sheet.strict_tables import validated
 from foulwatch.workspace import Workspace
 from tests.commands import Cli
 

@@ -7,8 +7,8 @@ import logging
 import os
 import sys
 
+from foulwatch.common.process_tuning import tune_process
 from foulwatch.errors import FoulwatchError
-from foulwatch.process import tune_process
 
 
 def main() -> None:

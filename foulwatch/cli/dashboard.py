@@ -30,7 +30,7 @@ def dashboard(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Serve the web pages and the JSON API."""
-    from foulwatch.reports.dashboard.server import serve_dashboard
+    from foulwatch.dashboard.server import serve_dashboard
 
     def announce(address: str) -> None:
         say(f"Dashboard: {address}", result=True)

@@ -18,7 +18,7 @@ from foulwatch.cli.options import (
 from foulwatch.cli.printing import say, show_rows
 
 if TYPE_CHECKING:
-    from foulwatch.flows.cases import CaseResult
+    from foulwatch.pipeline.cases.result import CaseResult
 
 CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="A case file.")]
 ReportOption = Annotated[
@@ -33,7 +33,7 @@ def exclude(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Keep a bad run out of the models."""
-    from foulwatch.flows.exclusion import set_excluded
+    from foulwatch.pipeline.exclude import set_excluded
 
     set_excluded(workspace_of(context, workspace), run, True, reason)
     say(f"{run} is left out of the models from the next refit on.", result=True)
@@ -41,7 +41,7 @@ def exclude(
 
 def include(context: typer.Context, run: RunArgument, workspace: WorkspaceOption = None) -> None:
     """Let an excluded run into the models again."""
-    from foulwatch.flows.exclusion import set_excluded
+    from foulwatch.pipeline.exclude import set_excluded
 
     set_excluded(workspace_of(context, workspace), run, False, None)
     say(f"{run} is learned from again from the next refit on.", result=True)
@@ -60,7 +60,7 @@ def predict(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Predict flux for a planned run."""
-    from foulwatch.flows.foresight import predict
+    from foulwatch.pipeline.predict import predict
 
     rows, sentences = predict(workspace_of(context, workspace), sheet, model, until or [])
     show_rows(rows, form, output)
@@ -83,7 +83,7 @@ def simulate(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Run a physical model."""
-    from foulwatch.flows.cases import simulate
+    from foulwatch.pipeline.simulate import simulate
 
     result = simulate(case, workspace_of(context, workspace), sweep or [], sensitivity)
     _show_case(result, report, form, output)
@@ -98,7 +98,7 @@ def plan(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Find the best diafiltration schedule."""
-    from foulwatch.flows.cases import plan
+    from foulwatch.pipeline.simulate import plan
 
     _show_case(plan(case, workspace_of(context, workspace)), report, form, output)
 
@@ -112,7 +112,7 @@ def _show_case(
     for sentence in (*result.summary, *(f"Warning: {text}" for text in result.warnings)):
         say(sentence)
     if report:
-        from foulwatch.atomic import write_atomically
+        from foulwatch.common.atomic_files import write_atomically
         from foulwatch.reports.render import standalone
 
         write_atomically(report, standalone(result.page()))

@@ -26,8 +26,8 @@ def serve(
     workspace: WorkspaceOption = None,
 ) -> None:
     """The dashboard, with scheduled ingestion and the nightly refit."""
-    from foulwatch.flows.orchestration.serving import scheduled_passes
-    from foulwatch.reports.dashboard.server import check_address, serve_dashboard
+    from foulwatch.dashboard.server import check_address, serve_dashboard
+    from foulwatch.flows.serving import scheduled_passes
 
     chosen = workspace_of(context, workspace)
     check_address(host, port)
@@ -40,7 +40,7 @@ def serve(
 
 def backup(context: typer.Context, file: BackupArgument, workspace: WorkspaceOption = None) -> None:
     """Make a consistent copy of the workspace, also while it is in use."""
-    from foulwatch.flows.safekeeping import backup
+    from foulwatch.operating.backup import backup
 
     backup(workspace_of(context, workspace), file)
     say(f"Wrote {file}. `foulwatch restore` puts it into a new workspace.", result=True)
@@ -50,7 +50,7 @@ def restore(
     context: typer.Context, file: BackupArgument, workspace: WorkspaceOption = None
 ) -> None:
     """Unpack a backup into a new workspace."""
-    from foulwatch.flows.safekeeping import restore
+    from foulwatch.operating.backup import restore
 
     restore(chosen := workspace_of(context, workspace), file)
     say(f"Restored {chosen.root}. `foulwatch report` writes its reports again.", result=True)
@@ -62,7 +62,7 @@ def move_to_postgres(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Copy a SQLite workspace into an empty PostgreSQL database."""
-    from foulwatch.flows.safekeeping import move_to_postgres
+    from foulwatch.operating.backup import move_to_postgres
 
     count = move_to_postgres(workspace_of(context, workspace), url)
     say(f"Copied {count:,} runs. Keep FOULWATCH_DATABASE_URL set from now on.", result=True)

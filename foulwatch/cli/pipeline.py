@@ -16,14 +16,14 @@ def run(
     context: typer.Context, paths: PathsArgument = None, workspace: WorkspaceOption = None
 ) -> None:
     """The main job: ingest, predict and score, refit, report."""
-    from foulwatch.flows.orchestration.launch import run_main_job
+    from foulwatch.flows.launch import run_main_job
 
     tell(*run_main_job(workspace_of(context, workspace), [paths or []]))
 
 
 def demo(context: typer.Context, workspace: WorkspaceOption = None) -> None:
     """Write simulated campaigns as raw logs, and run the main job on them."""
-    from foulwatch.flows.orchestration.launch import run_main_job
+    from foulwatch.flows.launch import run_main_job
 
     chosen = workspace_of(context, workspace)
 
@@ -41,8 +41,8 @@ def ingest(
     context: typer.Context, paths: PathsArgument = None, workspace: WorkspaceOption = None
 ) -> None:
     """Validate and store logs, compute flux and resistances, and score new runs."""
-    from foulwatch.flows import ingest
-    from foulwatch.flows.workers import local_workers
+    from foulwatch.pipeline import ingest
+    from foulwatch.pipeline.workers import local_workers
 
     chosen = workspace_of(context, workspace)
     with local_workers(chosen) as fan_out:
@@ -51,8 +51,8 @@ def ingest(
 
 def refit(context: typer.Context, workspace: WorkspaceOption = None) -> None:
     """Refit what has changed, and choose each campaign's champion."""
-    from foulwatch.flows import refit
-    from foulwatch.flows.workers import local_workers
+    from foulwatch.pipeline import refit
+    from foulwatch.pipeline.workers import local_workers
 
     chosen = workspace_of(context, workspace)
     with local_workers(chosen) as fan_out:
@@ -68,7 +68,7 @@ def report(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write the index, and a page for each run and campaign."""
-    from foulwatch.flows import report
+    from foulwatch.pipeline import report
 
     if output and not run:
         raise typer.BadParameter("name the RUN to write", param_hint="--output")
@@ -84,6 +84,6 @@ def rebuild(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Compute readings, flux and resistances again from the archive."""
-    from foulwatch.flows.rebuild import rebuild
+    from foulwatch.pipeline.rebuild import rebuild
 
     tell(rebuild(workspace_of(context, workspace), runs or []))

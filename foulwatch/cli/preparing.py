@@ -23,7 +23,7 @@ def describe(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Print a draft run sheet for these logs."""
-    from foulwatch.atomic import write_atomically
+    from foulwatch.common.atomic_files import write_atomically
     from foulwatch.errors import FoulwatchError
     from foulwatch.ingest.drafting import draft_sheet
     from foulwatch.settings import load_settings
@@ -63,7 +63,7 @@ def check(
 ) -> None:
     """Read and validate as `ingest` would, and store nothing."""
     from foulwatch.cli.run_details import show_runs
-    from foulwatch.flows.trial import trial_ingest
+    from foulwatch.pipeline.check import trial_ingest
 
     with trial_ingest(workspace_of(context, workspace), paths) as (database, summary):
         show_runs(database, summary.changed, form, output)

@@ -16,7 +16,7 @@ from foulwatch.cli.options import Format
 
 if TYPE_CHECKING:
     from foulwatch.db.results import Rows
-    from foulwatch.flows.passes import Summary
+    from foulwatch.operating.passes import Summary
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -40,7 +40,7 @@ def tell(*summaries: Summary, headlines: bool = True) -> None:
 
 
 def show_rows(rows: Rows, form: Format | None, output: Path | None) -> None:
-    from foulwatch.atomic import write_atomically
+    from foulwatch.common.atomic_files import write_atomically
     from foulwatch.reports.exports import WRITERS
 
     suffix = output.suffix.lower()[1:] if output else ""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
+from foulwatch.common.records import now_us
 from foulwatch.db import tables
 from foulwatch.db.database import Connection
 from foulwatch.db.runs import replace_rows
-from foulwatch.records import now_us
 
 
 @dataclass(frozen=True)

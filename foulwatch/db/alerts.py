@@ -7,10 +7,10 @@ from typing import Any
 
 from sqlalchemy import insert, select, update
 
+from foulwatch.common.records import Alert, now_us
 from foulwatch.db import tables
 from foulwatch.db.database import Connection
 from foulwatch.db.runs import replace_rows
-from foulwatch.records import Alert, now_us
 
 
 def sync_alerts(

@@ -8,11 +8,11 @@ from typing import Any
 
 from sqlalchemy import delete, insert, select, update
 
+from foulwatch.common.records import now_us
 from foulwatch.db import tables
 from foulwatch.db.database import Connection
 from foulwatch.db.runs import replace_rows
 from foulwatch.ingest.sources import Source
-from foulwatch.records import now_us
 
 _COLUMNS = [c.name for c in tables.file.c if c.name not in ("run_id", "details")]
 _DETAILS = ("stat", "growing", "companions", "digests", "repeats", "trimmed")

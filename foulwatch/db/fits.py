@@ -9,11 +9,12 @@ from typing import Any
 from sqlalchemy import insert, select, update
 
 from foulwatch import __version__
+from foulwatch.common.records import now_us
 from foulwatch.db import tables
 from foulwatch.db.database import Connection
 from foulwatch.db.runs import StoredRun, replace_rows, without_nan
-from foulwatch.modeling.shape import Fit, Parameter, Plain
-from foulwatch.records import now_us
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.prediction.model import Fit, Plain
 
 _SUMMARY = ("model", "rank", "part", "rmse", "cv_rmse", "aic", "champion", "note", "seed")
 _CONTENT = ("runs", "settings", "details")

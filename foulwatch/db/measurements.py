@@ -20,8 +20,8 @@ from foulwatch.modeling.measured.results import (
     Measurement,
     Resistances,
 )
-from foulwatch.modeling.runs import build_run
-from foulwatch.modeling.shape import Run
+from foulwatch.modeling.prediction.model import Run
+from foulwatch.modeling.prediction.runs import build_run
 from foulwatch.sheet.moments import from_us
 
 _WHOLE_NUMBERS = ("time_us", "start_us", "end_us", "kind", "continued", "points")

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import insert, select, update
 
+from foulwatch.common.records import now_us
 from foulwatch.db import tables
 from foulwatch.db.bulk import insert_numbers, select_numbers
 from foulwatch.db.database import Connection
 from foulwatch.db.fits import StoredFit, current_fits, stored_fits
 from foulwatch.db.runs import replace_rows
-from foulwatch.modeling.shape import Prediction, Score
-from foulwatch.modeling.signals import Array
-from foulwatch.records import now_us
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Prediction, Score
 
 _STORED_POINTS = 400
 

@@ -7,14 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from sqlalchemy import delete, func, insert, select
 
+from foulwatch.common.records import Flag
 from foulwatch.db import tables
 from foulwatch.db.bulk import insert_numbers, select_numbers
 from foulwatch.db.database import Connection
 from foulwatch.db.runs import replace_rows
 from foulwatch.ingest.merging import MergedLog
 from foulwatch.ingest.windows import EVERYTHING, Window
-from foulwatch.modeling.signals import Signal
-from foulwatch.records import Flag
+from foulwatch.modeling.numerics.signals import Signal
 from foulwatch.sheet.run import RunSheet
 
 

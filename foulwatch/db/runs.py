@@ -11,10 +11,10 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Table, delete, insert, select, update
 
+from foulwatch.common.records import Note, now_us
 from foulwatch.db import tables
 from foulwatch.db.database import Connection, hold_lock
 from foulwatch.errors import FoulwatchError
-from foulwatch.records import Note, now_us
 
 if TYPE_CHECKING:
     from foulwatch.sheet.moments import Timeline
@@ -58,8 +58,8 @@ class StoredRun:
 
     @cached_property
     def sheet(self) -> RunSheet:
-        from foulwatch.schema import validated
         from foulwatch.sheet.run import RunSheet
+        from foulwatch.sheet.strict_tables import validated
 
         return validated(RunSheet, {**self.document, "timezone": self.timezone}, self.name)
 

@@ -20,7 +20,7 @@ from foulwatch.demo.writing import (
     write_sheet,
 )
 from foulwatch.modeling.measured import water
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.units import BAR, ZERO_CELSIUS
 
 CAMPAIGN = "milk (simulated)"

@@ -21,9 +21,9 @@ from foulwatch.demo.writing import (
     write_sheet,
 )
 from foulwatch.modeling.measured import water
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.fibre.batch import simulate_batch
 from foulwatch.modeling.physical.fibre.inputs import Fouling, Rig, Stage
-from foulwatch.modeling.signals import Array
 
 CAMPAIGN = "soy (simulated)"
 RIG = Rig(50, 0.5e-3, 0.3, 1.5e12, 1.57e-3, 10.0, 997.0, 0.0432, 5e-11)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from foulwatch.demo.writing import Written, timestamps, write_log, write_sheet
 from foulwatch.modeling.measured.water import viscosity
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.bioreactor import cake_resistance, fouling_resistance
-from foulwatch.modeling.signals import Array
 from foulwatch.units import BAR, DAY, HOUR, LMH, ZERO_CELSIUS
 
 DAYS = 240

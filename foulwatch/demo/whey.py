@@ -15,7 +15,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from foulwatch.demo.writing import Written, balance_readings, timestamps, write_log, write_sheet
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 CAMPAIGN = "acid whey (simulated)"
 AREA_M2 = 0.046

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Plain steps that join the stages, and the Prefect flows over them."""
+"""Prefect: its server, the flows over the plain steps, and their schedules."""

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from foulwatch.atomic import partial_in
+from foulwatch.common.atomic_files import partial_in
 from foulwatch.errors import Unavailable
 
 _BLOCK = 1 << 20

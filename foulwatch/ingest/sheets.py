@@ -8,8 +8,8 @@ from datetime import date, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from foulwatch.documents import read_toml
 from foulwatch.errors import Refusal, Unavailable
+from foulwatch.sheet.toml_files import read_toml
 
 if TYPE_CHECKING:
     from foulwatch.sheet.run import RunSheet
@@ -43,8 +43,8 @@ def read_sheet(path: Path) -> Document:
 
 
 def check_sheet(document: Document, file: str, default_zone: str) -> RunSheet:
-    from foulwatch.schema import validated
     from foulwatch.sheet.run import RunSheet
+    from foulwatch.sheet.strict_tables import validated
 
     return validated(RunSheet, {"timezone": default_zone, **document}, file)
 

@@ -5,4 +5,4 @@ revision too, if only an empty one.
 """
 
 # Oldest first. Opening a store that is up to date then needs no Alembic.
-REVISIONS = ("0001",)
+REVISIONS = ("0001", "0002")

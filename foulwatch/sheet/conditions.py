@@ -9,7 +9,7 @@ from typing import Annotated
 from pydantic import PlainValidator
 
 from foulwatch.channels import CONDITIONS
-from foulwatch.schema import nearest, refuse_misplaced
+from foulwatch.sheet.strict_tables import nearest, refuse_misplaced
 from foulwatch.units import Quantity, UnitError, parse_quantity
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pydantic import Field, model_validator
 
-from foulwatch.schema import Table, nearest
 from foulwatch.sheet.materials import Feed
+from foulwatch.sheet.strict_tables import Table, nearest
 
 
 class DiafiltrationSpec(Table):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from foulwatch.schema import Density, Length, Resistance, Table, Viscosity, in_si
+from foulwatch.sheet.strict_tables import Density, Length, Resistance, Table, Viscosity, in_si
 
 Concentration = Annotated[float, in_si("kg/m^3"), Field(ge=0)]
 ViscositySlope = Annotated[float, in_si("m^3/kg"), Field(ge=0)]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator
 
-from foulwatch.schema import Duration, Table, Zone, in_si
+from foulwatch.sheet.strict_tables import Duration, Table, Zone, in_si
 
 Column = str | PositiveInt
 Format = Literal["delimited", "excel", "parquet", "lvm", "tdms", "balance", "tall", "dbf"]

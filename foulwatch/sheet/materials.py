@@ -6,7 +6,8 @@ from typing import Annotated
 
 from pydantic import Field, model_validator
 
-from foulwatch.schema import (
+from foulwatch.sheet.fibre import FibreFeedKeys
+from foulwatch.sheet.strict_tables import (
     AnyQuantity,
     Area,
     Density,
@@ -18,7 +19,6 @@ from foulwatch.schema import (
     Volume,
     in_si,
 )
-from foulwatch.sheet.fibre import FibreFeedKeys
 
 
 class Membrane(Table):

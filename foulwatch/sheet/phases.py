@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from foulwatch.schema import Table, Volume, nearest
 from foulwatch.sheet.conditions import Conditions
 from foulwatch.sheet.moments import Moment
+from foulwatch.sheet.strict_tables import Table, Volume, nearest
 
 PhaseKind = Literal["water", "feed", "rinse", "clean", "backwash", "idle"]
 _OWN_KEYS = ("kind", "from", "to")

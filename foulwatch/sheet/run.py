@@ -12,7 +12,6 @@ from pydantic import Field, model_validator
 
 from foulwatch.channels import CHANNELS, CONDITIONS, FLUX_SOURCES, PRESSURES, Channel
 from foulwatch.errors import Refusal
-from foulwatch.schema import Name, Zone
 from foulwatch.sheet.conditions import Conditions, refuse_near_miss
 from foulwatch.sheet.diafiltration import DiafiltrationKeys
 from foulwatch.sheet.fibre import FibreKeys
@@ -20,6 +19,7 @@ from foulwatch.sheet.log import ChannelSpec, LogSpec
 from foulwatch.sheet.materials import Feed, Membrane
 from foulwatch.sheet.moments import Dated, Timeline, from_us, shown, to_us
 from foulwatch.sheet.phases import Dilution, Modes, PhaseSpan, PhaseSpec
+from foulwatch.sheet.strict_tables import Name, Zone
 from foulwatch.sheet.train import TrainKeys
 from foulwatch.units import (
     DAY_US,

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from foulwatch.schema import Duration, Pressure, Table, in_si
 from foulwatch.sheet.moments import Dated
+from foulwatch.sheet.strict_tables import Duration, Pressure, Table, in_si
 from foulwatch.units import DAY
 
 Share = Annotated[float, in_si(""), Field(gt=0, lt=1)]

@@ -3,9 +3,9 @@
 import pytest
 from fastapi.testclient import TestClient
 
+from foulwatch.dashboard.app import create_app
 from foulwatch.db.database import Database
 from foulwatch.errors import FoulwatchError
-from foulwatch.reports.dashboard.app import create_app
 from foulwatch.workspace import Workspace
 from tests.commands import Cli
 from tests.rigs import edit, write_campaign

@@ -9,7 +9,7 @@ from foulwatch.db.database import Database
 from foulwatch.db.examples import EXAMPLES, view_columns
 from foulwatch.db.query import QueryLimits, run_query, view_page
 from foulwatch.errors import FoulwatchError
-from foulwatch.flows.ingest import ingest
+from foulwatch.pipeline.ingest import ingest
 from foulwatch.workspace import Workspace
 from tests.rigs import write_batch
 

@@ -3,7 +3,7 @@ import pytest
 from foulwatch.db.database import Database
 from foulwatch.db.runs import find_run
 from foulwatch.demo import lactose
-from foulwatch.flows.refit import fit_run
+from foulwatch.pipeline.refit import fit_run
 from foulwatch.reports.pages.laws import law_sections
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import foulwatch
 from foulwatch.demo import milk
-from foulwatch.flows.ingest import ingest
+from foulwatch.pipeline.ingest import ingest
 
 
 def test_the_same_files_are_written_every_time(tmp_path):

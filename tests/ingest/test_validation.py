@@ -7,9 +7,9 @@ from foulwatch.ingest.logs import CLOCK_RESET, LogTable
 from foulwatch.ingest.merging import in_time_order, merge, trusted_span
 from foulwatch.ingest.sheets import check_sheet
 from foulwatch.ingest.validation.agreement import disagreements
-from foulwatch.ingest.validation.blunders import timing_blunders
 from foulwatch.ingest.validation.checks import validate
 from foulwatch.ingest.validation.gaps import gaps
+from foulwatch.ingest.validation.sheet_mistakes import timing_mistakes
 from foulwatch.ingest.windows import EVERYTHING
 
 N = 600
@@ -190,7 +190,7 @@ def test_a_phase_that_ends_in_the_repeated_hour_gets_a_warning(end, warnings):
     sheet = check_sheet({"name": "a", "log": [log], "phase": [phase]}, "a", "Europe/Berlin")
     first = int(np.datetime64("2026-10-24T23:00", "us").astype(int))
     span = first, first + 4 * 3600 * 10**6
-    notes = list(timing_blunders(sheet, sheet.timeline(*span), {0: span}))
+    notes = list(timing_mistakes(sheet, sheet.timeline(*span), {0: span}))
     assert len(notes) == sum("comes twice" in note.message for note in notes) == warnings
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from foulwatch.demo import milk
-from foulwatch.modeling.runs import planned
-from foulwatch.modeling.shape import Run
-from foulwatch.schema import validated
+from foulwatch.modeling.prediction.model import Run
+from foulwatch.modeling.prediction.runs import planned
 from foulwatch.sheet.run import RunSheet
+from foulwatch.sheet.strict_tables import validated
 from foulwatch.units import BAR, HOUR, LMH
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from foulwatch.limits import Limits
+    from foulwatch.settings import Limits
 
 
 def draft_sheet(

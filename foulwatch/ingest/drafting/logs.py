@@ -11,9 +11,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from foulwatch.ingest.drafting.first_look import Survey
 from foulwatch.ingest.drafting.lines import Line, guess
 from foulwatch.ingest.drafting.mapping import channel_lines, find_candidates, unused_columns
-from foulwatch.ingest.drafting.survey import Survey
 from foulwatch.ingest.drafting.timing import Timing, find_timing
 from foulwatch.ingest.readers.layout import NUMBER
 from foulwatch.ingest.sources import matching_files

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from foulwatch.channels import CHANNELS, CUMULATIVE, FLUX_SOURCES
+from foulwatch.ingest.drafting.first_look import Survey
 from foulwatch.ingest.drafting.lines import Line, comment
-from foulwatch.ingest.drafting.survey import Survey
 from foulwatch.ingest.drafting.vocabulary import Meaning, meaning_of
 from foulwatch.ingest.readers.grid import Heading
 

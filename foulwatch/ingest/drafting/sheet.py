@@ -15,14 +15,14 @@ from foulwatch.channels import CUMULATIVE, FLUX_SOURCES
 from foulwatch.errors import Refusal
 from foulwatch.ingest.clocks.date_order import date_in_name
 from foulwatch.ingest.companions import companions
+from foulwatch.ingest.drafting.first_look import Survey, survey
 from foulwatch.ingest.drafting.lines import Line, comment, guess, missing
 from foulwatch.ingest.drafting.logs import DraftLog, by_layout, draft_log
 from foulwatch.ingest.drafting.phases import Signals, mode_lines, phase_lines
-from foulwatch.ingest.drafting.survey import Survey, survey
 from foulwatch.ingest.readers import read_log
-from foulwatch.limits import Limits
-from foulwatch.schema import validated
+from foulwatch.settings import Limits
 from foulwatch.sheet.run import RunSheet
+from foulwatch.sheet.strict_tables import validated
 from foulwatch.units import DAY_US
 
 _LONGEST_BATCH_US = DAY_US

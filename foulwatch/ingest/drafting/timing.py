@@ -16,8 +16,8 @@ from foulwatch.ingest.clocks.counts import SECONDS
 from foulwatch.ingest.clocks.date_order import AmbiguousDates, Evidence, date_in_name
 from foulwatch.ingest.clocks.stamps import NONE, parse_stamps
 from foulwatch.ingest.clocks.ticks import ClockError, Ticks, hours_or_minutes
+from foulwatch.ingest.drafting.first_look import Survey
 from foulwatch.ingest.drafting.lines import Line, guess
-from foulwatch.ingest.drafting.survey import Survey
 from foulwatch.ingest.drafting.vocabulary import words_of
 from foulwatch.ingest.readers.grid import text_cells
 from foulwatch.ingest.readers.headings import heading_unit

@@ -18,9 +18,9 @@ from foulwatch.ingest.readers.headings import fold, heading_unit, known_unit, pl
 from foulwatch.ingest.readers.numbers import Numbers, read_numbers
 from foulwatch.ingest.readers.source import Source
 from foulwatch.ingest.readers.weighings import UNSTABLE
-from foulwatch.schema import nearest
 from foulwatch.sheet.log import ChannelSpec
 from foulwatch.sheet.run import RunSheet
+from foulwatch.sheet.strict_tables import nearest
 from foulwatch.units import Conversion, UnitError
 
 _MISSING = re.compile(

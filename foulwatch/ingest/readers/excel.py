@@ -16,7 +16,7 @@ from foulwatch.ingest.readers.grid import Grid, Rows
 from foulwatch.ingest.readers.headings import fold
 from foulwatch.ingest.readers.layout import HEAD_ROWS, Layout, find_layout, names_found
 from foulwatch.ingest.readers.source import DAMAGE, Source
-from foulwatch.schema import nearest
+from foulwatch.sheet.strict_tables import nearest
 
 Cells = Sequence[Sequence[object]]
 _BYTES_PER_CELL = 32

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from foulwatch.schema import nearest
 from foulwatch.sheet.log import Column
+from foulwatch.sheet.strict_tables import nearest
 
 if TYPE_CHECKING:
     from foulwatch.ingest.readers.grid import Heading

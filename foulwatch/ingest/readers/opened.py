@@ -19,7 +19,7 @@ from foulwatch.ingest.readers.headings import find_column, heading_unit, listed,
 from foulwatch.ingest.readers.layout import STAMP
 from foulwatch.ingest.readers.numbers import read_numbers
 from foulwatch.ingest.readers.source import Source
-from foulwatch.limits import Limits
+from foulwatch.settings import Limits
 from foulwatch.sheet.log import LogSpec, TimeSpec
 from foulwatch.sheet.run import RunSheet
 

@@ -21,7 +21,7 @@ from foulwatch.ingest.readers.headings import heading_unit
 from foulwatch.ingest.readers.joining import join_tables
 from foulwatch.ingest.readers.opened import OpenedLog
 from foulwatch.ingest.readers.siblings import Siblings
-from foulwatch.limits import Limits
+from foulwatch.settings import Limits
 from foulwatch.sheet.log import LogSpec
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import DAY_US, SECOND_US

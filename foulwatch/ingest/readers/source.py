@@ -18,7 +18,7 @@ from typing import IO
 
 from foulwatch.errors import Refusal, Unavailable
 from foulwatch.ingest.logs import LogFile
-from foulwatch.limits import MEGABYTE, Limits
+from foulwatch.settings import MEGABYTE, Limits
 from foulwatch.sheet.log import Column, FileSpec
 
 BLOCK = 1 << 20

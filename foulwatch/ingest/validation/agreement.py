@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from foulwatch.channels import FLUX_SOURCES
+from foulwatch.common.records import Note
 from foulwatch.ingest.validation.frozen import dead_stretches
 from foulwatch.ingest.validation.series import Series, Values, flows
-from foulwatch.records import Note
 from foulwatch.sheet.moments import from_us
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, SECOND_US

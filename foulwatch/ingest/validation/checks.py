@@ -12,12 +12,12 @@ import pandera.pandas as pa
 from numpy.typing import NDArray
 
 from foulwatch.channels import Channel
+from foulwatch.common.records import Flag
 from foulwatch.ingest.merging import MergedLog
 from foulwatch.ingest.validation.series import Mask, Series, Values, stretches
 from foulwatch.ingest.validation.spikes import spikes
 from foulwatch.ingest.validation.stuck import stuck
 from foulwatch.ingest.windows import Window
-from foulwatch.records import Flag
 from foulwatch.sheet.run import RunSheet
 
 Failures = dict[tuple[str, str], Mask]  # by channel and reason

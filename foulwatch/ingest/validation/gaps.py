@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from foulwatch.common.records import Flag
 from foulwatch.ingest.merging import MergedLog, trusted_times
 from foulwatch.ingest.validation.series import typical
 from foulwatch.ingest.windows import Window
-from foulwatch.records import Flag
 from foulwatch.units import SECOND_US
 
 _STEPS = 5

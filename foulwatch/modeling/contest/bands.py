@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from foulwatch.modeling.contest.novelty import Room
-from foulwatch.modeling.scoring import equal_run_weights
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.scoring import equal_run_weights
 
 _LEVEL = 0.9
 _FEWEST_RUNS, _FEWEST_APART = 2, 4
@@ -84,7 +84,9 @@ def coverage(runs: Sequence[HeldOut]) -> float | None:
 
 
 def _half_width(runs: Sequence[HeldOut]) -> float:
-    from foulwatch.modeling.noise import student_widening  # loads SciPy, which predicting need not
+    from foulwatch.modeling.numerics.noise import (
+        student_widening,  # loads SciPy, which predicting need not
+    )
 
     needed = [run.needed for run in runs]
     weights = equal_run_weights(needed)

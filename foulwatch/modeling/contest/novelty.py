@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.shape import Model, Plan, Prediction
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Model, Plan, Prediction
 from foulwatch.modeling.surrogate.conditions import labels, with_conditions
 from foulwatch.modeling.surrogate.domain import Domain, Factor
 

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from foulwatch.channels import CUMULATIVE, FLUX_SOURCES, PRESSURES
+from foulwatch.common.records import Flag, Note
 from foulwatch.modeling.measured.detection import LEAST_PLANT_FLUX, least_plant_flow
 from foulwatch.modeling.measured.flux import INTERRUPTIONS, Points
 from foulwatch.modeling.measured.groups import ratio, runs_of
 from foulwatch.modeling.measured.rig import Rig, flux_source, states
-from foulwatch.modeling.signals import Array
-from foulwatch.records import Flag, Note
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, LMH, SECOND_US
 
@@ -36,7 +36,7 @@ def notes_on(points: Points, opens_run: bool = True) -> list[Note]:
     assumed = (*_on_pressure(sheet), *_on_liquid(sheet), *_on_salt(sheet))
     warnings = list(missing_inputs(sheet))
     if len(points.flux):
-        warnings += _blunders(points)
+        warnings += _mistakes(points)
     elif opens_run:
         warnings += _why_no_flux(points)
     return [Note("assumption", text) for text in assumed] + [Note("warning", w) for w in warnings]
@@ -143,7 +143,7 @@ def _on_salt(sheet: RunSheet) -> Iterator[str]:
         yield "The retentate flow is taken to be the feed flow less the permeate flow."
 
 
-def _blunders(points: Points) -> Iterator[str]:
+def _mistakes(points: Points) -> Iterator[str]:
     permeability = ratio(points.flux / LMH, points.driving_pressure / BAR)
     if side := _beyond(points.flux / LMH, _PLAUSIBLE_LMH):
         yield (

@@ -24,7 +24,7 @@ from foulwatch.modeling.measured.increments import (
 )
 from foulwatch.modeling.measured.slopes import local_slopes
 from foulwatch.modeling.measured.stairs import LARGEST_DROP, odd_share, stair_noise
-from foulwatch.modeling.signals import Array, Mask, Signal
+from foulwatch.modeling.numerics.signals import Array, Mask, Signal
 from foulwatch.units import SECOND_US
 
 # What became of the time from each reading to the next.

@@ -14,7 +14,7 @@ from foulwatch.modeling.measured.phases import FEED
 from foulwatch.modeling.measured.resistances import edge_resistance, split_resistances
 from foulwatch.modeling.measured.results import EarlierRm, Measurement
 from foulwatch.modeling.measured.summaries import phase_table
-from foulwatch.modeling.signals import Signal
+from foulwatch.modeling.numerics.signals import Signal
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 

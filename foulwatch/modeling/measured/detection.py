@@ -20,7 +20,7 @@ from foulwatch.modeling.measured.phases import (
 )
 from foulwatch.modeling.measured.rig import NO_SIGNAL, Rig, flux_source
 from foulwatch.modeling.measured.transients import BY_HAND_S, operating_level, stopped
-from foulwatch.modeling.signals import Array, Instants, Mask, Signal
+from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import LMH, SECOND_US

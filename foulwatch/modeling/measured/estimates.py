@@ -9,7 +9,7 @@ import numpy as np
 from foulwatch.modeling.measured.flux import Points
 from foulwatch.modeling.measured.groups import MAD_TO_SIGMA, Indices, centred_median, ratio
 from foulwatch.modeling.measured.regression import Estimate, Noise, intercept
-from foulwatch.modeling.signals import Array, Mask
+from foulwatch.modeling.numerics.signals import Array, Mask
 from foulwatch.units import SECOND_US
 
 _FEWEST_FOR_A_CURVE = 8

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from foulwatch.channels import CUMULATIVE, PRESSURES
-from foulwatch.modeling.dilutions import dilution_instants
+from foulwatch.common.records import Flag
 from foulwatch.modeling.measured import balance
+from foulwatch.modeling.measured.dilution_times import dilution_instants
 from foulwatch.modeling.measured.groups import Indices, extents, ratio, runs_of
 from foulwatch.modeling.measured.phases import PERMEATING, Phases
 from foulwatch.modeling.measured.results import FLUX_COLUMNS
 from foulwatch.modeling.measured.rig import Rig, flux_source
 from foulwatch.modeling.measured.stairs import flicker
 from foulwatch.modeling.measured.transients import ramps, stopped
-from foulwatch.modeling.signals import Array, Instants, Mask, Signal
-from foulwatch.records import Flag
+from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import SECOND_US, measures

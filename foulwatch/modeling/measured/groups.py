@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.indexers import BaseIndexer
 
-from foulwatch.modeling.signals import Array, Mask
+from foulwatch.modeling.numerics.signals import Array, Mask
 
 Indices = NDArray[np.intp]
 

@@ -16,7 +16,7 @@ from foulwatch.modeling.measured.groups import (
     ratio,
     runs_of,
 )
-from foulwatch.modeling.signals import Array, Mask
+from foulwatch.modeling.numerics.signals import Array, Mask
 
 # Readings are averaged until a step gains this many times their noise, and lasts a second.
 _CLEAR_GAIN = 15.0

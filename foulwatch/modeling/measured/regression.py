@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from foulwatch.modeling.measured.groups import Indices, number_runs
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 _BLOCKS = 32
 # Correlation between neighbouring blocks, with how likely each is beforehand.

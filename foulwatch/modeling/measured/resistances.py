@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from foulwatch.channels import PHASE_KINDS
+from foulwatch.common.records import Note
 from foulwatch.modeling.measured import water
 from foulwatch.modeling.measured.assumptions import why_no_resistance
 from foulwatch.modeling.measured.estimates import (
@@ -22,7 +23,6 @@ from foulwatch.modeling.measured.phases import CLEAN, FEED, RINSE, WATER
 from foulwatch.modeling.measured.regression import Estimate
 from foulwatch.modeling.measured.results import EarlierRm, Resistances
 from foulwatch.modeling.measured.water_line import WaterStep, offset, through_origin
-from foulwatch.records import Note
 from foulwatch.sheet.moments import shown
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, LMH, SECOND_US

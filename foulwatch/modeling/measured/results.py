@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from foulwatch.records import Flag, Note
+from foulwatch.common.records import Flag, Note
 
 # A row per usable instant. `kind` is a position in PHASE_KINDS.
 FLUX_COLUMNS = (

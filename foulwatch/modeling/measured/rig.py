@@ -12,7 +12,7 @@ from foulwatch.channels import FLUX_SOURCES, PRESSURES
 from foulwatch.modeling.measured import water
 from foulwatch.modeling.measured.groups import Indices, ratio
 from foulwatch.modeling.measured.phases import BACKWASH, FEED, IDLE, Phases
-from foulwatch.modeling.signals import Array, Instants, Mask, Signal
+from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
 from foulwatch.sheet.run import RunSheet
 
 NO_SIGNAL = Signal(np.empty(0, np.int64), np.empty(0))

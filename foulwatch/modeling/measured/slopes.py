@@ -16,7 +16,7 @@ from foulwatch.modeling.measured.groups import (
     runs_of,
 )
 from foulwatch.modeling.measured.increments import Increments, readings_of
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 # A window widens until the slope's relative error is this small,
 _PRECISE = 0.005

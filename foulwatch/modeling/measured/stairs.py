@@ -11,7 +11,7 @@ import numpy as np
 
 from foulwatch.modeling.measured.groups import Indices, centred_median, ratio, run_share
 from foulwatch.modeling.measured.increments import Increments
-from foulwatch.modeling.signals import Array, Mask
+from foulwatch.modeling.numerics.signals import Array, Mask
 
 # In kg and m³. A drop from a laboratory tube is about a third of this.
 LARGEST_DROP = {"permeate_mass": 0.15e-3, "permeate_volume": 0.15e-6}

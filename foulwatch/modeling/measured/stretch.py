@@ -13,7 +13,7 @@ from foulwatch.modeling.measured.phases import Phases
 from foulwatch.modeling.measured.resistances import figures, stated_rm
 from foulwatch.modeling.measured.results import EarlierRm, Measurement, Resistances
 from foulwatch.modeling.measured.summaries import day_table, phase_table
-from foulwatch.modeling.signals import Signal
+from foulwatch.modeling.numerics.signals import Signal
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 

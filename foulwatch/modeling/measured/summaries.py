@@ -12,7 +12,7 @@ from foulwatch.modeling.measured.groups import Indices, group_mean, group_median
 from foulwatch.modeling.measured.phases import CLEAN, FEED, Phases
 from foulwatch.modeling.measured.results import DAY_COLUMNS, PHASE_COLUMNS
 from foulwatch.modeling.measured.rig import states
-from foulwatch.modeling.signals import Array, Instants, Mask
+from foulwatch.modeling.numerics.signals import Array, Instants, Mask
 from foulwatch.sheet.moments import from_us, to_us
 from foulwatch.units import HOUR, SECOND_US
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from foulwatch.modeling.measured.groups import Indices, extents, median_of_three, runs_of
-from foulwatch.modeling.signals import Array, Mask
+from foulwatch.modeling.numerics.signals import Array, Mask
 
 _STOP_SHARE = 0.03
 _DIP_S = 300.0

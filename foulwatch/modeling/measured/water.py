@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.units import ZERO_CELSIUS
 
 REFERENCE_TEMPERATURE = ZERO_CELSIUS + 20  # K

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from foulwatch.modeling.measured.regression import Estimate
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 # An intercept under this share of the mean flux changes Rm too little to mention.
 _MATERIAL = 0.02

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 STUDY_K_C = 0.34e8  # m²/kg
 STUDY_K_P = 1.40 * 10e-6  # m/s: a shear rate of 1.40 1/s times flocs of 10 µm

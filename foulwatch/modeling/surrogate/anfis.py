@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
-from foulwatch.modeling.shape import Plain
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Plain
 from foulwatch.modeling.surrogate.estimator_saving import (
     as_lists,
     estimator_from_data,

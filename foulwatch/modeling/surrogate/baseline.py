@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.numerics import means_by, rounded
-from foulwatch.modeling.shape import Parameter, Plain, Plan, Prediction, Run
+from foulwatch.modeling.numerics.arrays import means_by, rounded
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.prediction.model import Plain, Plan, Prediction, Run
 from foulwatch.modeling.surrogate.conditions import labels
 from foulwatch.modeling.surrogate.domain import Domain, Factor
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from foulwatch.channels import CONDITIONS, FLUX_SOURCES, Channel
-from foulwatch.modeling.shape import Plan, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Plan, Run
 from foulwatch.units import LITRE, Conversion, Quantity
 
 _RISING = 0.02  # in ln(pressure), from the first third of a phase to the last

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from foulwatch.modeling.numerics import means_by
-from foulwatch.modeling.shape import Plain, Plan, Run
-from foulwatch.modeling.signals import Array, Indices, Mask
+from foulwatch.modeling.numerics.arrays import means_by
+from foulwatch.modeling.numerics.signals import Array, Indices, Mask
+from foulwatch.modeling.prediction.model import Plain, Plan, Run
 from foulwatch.modeling.surrogate.conditions import labels
 from foulwatch.modeling.surrogate.domain import Domain, Factor
 from foulwatch.modeling.surrogate.sampling import deal

@@ -9,8 +9,8 @@ from itertools import combinations
 
 import numpy as np
 
-from foulwatch.modeling.shape import Plain, Plan, Run
-from foulwatch.modeling.signals import Array, Mask
+from foulwatch.modeling.numerics.signals import Array, Mask
+from foulwatch.modeling.prediction.model import Plain, Plan, Run
 from foulwatch.modeling.surrogate.conditions import flux_is_held, labels, shown_as
 from foulwatch.units import Conversion
 

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from foulwatch.modeling.shape import Plain
+from foulwatch.modeling.prediction.model import Plain
 from foulwatch.modeling.surrogate.estimator_scaling import Scaling
 
 

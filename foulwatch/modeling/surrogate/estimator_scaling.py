@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from foulwatch.modeling.shape import Plain
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Plain
 
 _ROUNDING = 1e-12  # a column that varies by less than this share of its size is constant
 _FARTHEST = 1e50  # scaled inputs stop here, so that no sum or square overflows

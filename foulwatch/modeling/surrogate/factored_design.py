@@ -12,7 +12,7 @@ from math import prod
 
 import numpy as np
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 Factors = Sequence[Array]
 

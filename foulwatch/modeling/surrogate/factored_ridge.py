@@ -15,7 +15,7 @@ from operator import imul
 import numpy as np
 from scipy.linalg import blas, cho_solve, cholesky, lapack, solve_triangular
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.surrogate.factored_design import (
     CACHED_CELLS,
     Factors,

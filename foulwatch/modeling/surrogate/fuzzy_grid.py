@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foulwatch.modeling.shape import Plain
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Plain
 from foulwatch.modeling.surrogate.estimator_scaling import Scaling
 from foulwatch.modeling.surrogate.factored_design import Factors, evaluate
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.surrogate.factored_design import Factors, column_count
 from foulwatch.modeling.surrogate.factored_ridge import dual_evidence, primal_evidence
 from foulwatch.modeling.surrogate.fuzzy_grid import Grid, spacing

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from foulwatch.modeling.numerics import evenly_spaced
-from foulwatch.modeling.shape import Plain
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.arrays import evenly_spaced
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Plain
 from foulwatch.modeling.surrogate.design import RunRows
 
 _MOST_ROWS, _TUNING_ROWS, _TUNING_RUNS = 800, 150, 30

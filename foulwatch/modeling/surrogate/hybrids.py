@@ -10,11 +10,12 @@ from typing import Self
 import numpy as np
 
 from foulwatch.errors import FoulwatchError, NotApplicable
-from foulwatch.modeling.catalogue import CAMPAIGN_MODELS, model_class
-from foulwatch.modeling.numerics import evenly_spaced
-from foulwatch.modeling.predicted_tank import others_under
-from foulwatch.modeling.shape import CostlyBand, Model, Parameter, Plain, Plan, Prediction, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.arrays import evenly_spaced
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.catalogue import CAMPAIGN_MODELS, model_class
+from foulwatch.modeling.prediction.model import CostlyBand, Model, Plain, Plan, Prediction, Run
+from foulwatch.modeling.prediction.predicted_tank import others_under
 from foulwatch.modeling.surrogate.domain import Domain
 from foulwatch.modeling.surrogate.learners import Anfis, GaussianProcess
 from foulwatch.modeling.surrogate.viscosity import Viscosity

@@ -14,9 +14,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from foulwatch.modeling.numerics import rounded
-from foulwatch.modeling.shape import Parameter, Plain, Plan, Prediction, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.arrays import rounded
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Plain, Plan, Prediction, Run
 from foulwatch.modeling.surrogate import fuzzy_grid, gaussian_process, network
 from foulwatch.modeling.surrogate.design import Design, Function, RunRows
 from foulwatch.units import LMH

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import lapack
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.surrogate.network import Network
 from foulwatch.modeling.surrogate.training_rows import Rows
 

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from foulwatch.modeling.shape import Plain
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Plain
 from foulwatch.modeling.surrogate.estimator_scaling import Scaling
 
 

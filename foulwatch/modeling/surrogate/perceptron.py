@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_random_state
 
-from foulwatch.modeling.shape import Plain
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Plain
 from foulwatch.modeling.surrogate.estimator_saving import estimator_from_data, estimator_to_data
 from foulwatch.modeling.surrogate.marquardt import descend, mean_square
 from foulwatch.modeling.surrogate.network import Network

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from foulwatch.modeling.numerics import evenly_spaced
-from foulwatch.modeling.shape import Run
-from foulwatch.modeling.signals import Indices
+from foulwatch.modeling.numerics.arrays import evenly_spaced
+from foulwatch.modeling.numerics.signals import Indices
+from foulwatch.modeling.prediction.model import Run
 from foulwatch.modeling.surrogate.conditions import labels
 from foulwatch.modeling.surrogate.domain import Domain
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foulwatch.modeling.measured import water
-from foulwatch.modeling.shape import Plain, Plan, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Plain, Plan, Run
 from foulwatch.modeling.surrogate.design import TIME, TIME_IN_PHASE, Design
 from foulwatch.modeling.surrogate.learners import Anfis
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from foulwatch.common.records import Alert
 from foulwatch.modeling.trains.analysis import TrainAnalysis
 from foulwatch.modeling.trains.due import Crossing
 from foulwatch.modeling.trains.periods import speeding_up
-from foulwatch.records import Alert
 from foulwatch.sheet.moments import to_us
 from foulwatch.sheet.run import RunSheet
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from foulwatch.common.records import Note
 from foulwatch.modeling.trains import due
 from foulwatch.modeling.trains.cleanings import Cleaning, find_cleanings, recoveries
 from foulwatch.modeling.trains.forecast import backtest, ends_in_sudden_drop, forecast_permeability
 from foulwatch.modeling.trains.periods import FEWEST_DAYS, Period, split_periods
 from foulwatch.modeling.trains.reference import Reference, find_reference, normalise
 from foulwatch.modeling.trains.trend import Trend, trend_of
-from foulwatch.records import Note
 from foulwatch.sheet.run import RunSheet
 
 SHOWN_DAYS = 14

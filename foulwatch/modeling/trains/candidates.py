@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 JUMP = 4.0  # usual daily changes
 RESTORED = 0.05  # above the week before, which a maintenance cleaning does not reach

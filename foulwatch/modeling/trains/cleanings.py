@@ -10,9 +10,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from foulwatch.common.records import Note
 from foulwatch.modeling.trains.jumps import SIDE, lasting_jumps
 from foulwatch.modeling.trains.trend import ONE_DAY, Trend, local_day
-from foulwatch.records import Note
 from foulwatch.sheet.moments import to_us
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import DAY_US

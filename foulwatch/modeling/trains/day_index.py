@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from foulwatch.errors import FoulwatchError
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 
 def day_numbers(index: pd.Index) -> Array:

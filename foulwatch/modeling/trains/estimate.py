@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foulwatch.modeling.shape import Fit
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Fit
 from foulwatch.modeling.surrogate.perceptron import LevenbergMarquardtMLP
 from foulwatch.modeling.trains.periods import Period
 from foulwatch.modeling.trains.series_fit import series_rows

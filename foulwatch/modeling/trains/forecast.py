@@ -13,8 +13,8 @@ import pandas as pd
 from pandas.api.indexers import BaseIndexer
 
 from foulwatch.errors import FoulwatchError, NotApplicable
-from foulwatch.modeling.numerics import Z90
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.arrays import Z90
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.candidates import (
     History,
     candidate_changes,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.day_index import day_numbers
 from foulwatch.modeling.trains.trend import Trend
 

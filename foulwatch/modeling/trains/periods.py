@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.cleanings import Cleaning, recoveries
 from foulwatch.modeling.trains.day_index import day_numbers
 from foulwatch.modeling.trains.robust import robust_line

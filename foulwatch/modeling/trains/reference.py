@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from foulwatch.common.records import Note
 from foulwatch.modeling.trains.cleanings import Cleaning, recoveries
 from foulwatch.modeling.trains.trend import Trend, local_day
-from foulwatch.records import Note
 from foulwatch.sheet.moments import to_us
 from foulwatch.sheet.run import RunSheet
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 Z90 = 1.645
 _MOST_POINTS = 500  # the pairs grow with the square

@@ -8,15 +8,16 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from foulwatch.modeling.fitting import FitFailed, Problem, Solution, Unknown, solve
+from foulwatch.modeling.numerics.least_squares import FitFailed, Problem, Solution, Unknown, solve
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.bioreactor import (
     STUDY_K_C,
     STUDY_K_P,
     cake_resistance,
     fouling_resistance,
 )
-from foulwatch.modeling.shape import Fit, Parameter
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.prediction.model import Fit
 from foulwatch.modeling.trains.day_index import day_numbers
 from foulwatch.modeling.trains.periods import Period
 from foulwatch.units import DAY

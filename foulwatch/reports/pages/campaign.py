@@ -8,13 +8,14 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from foulwatch.common.plurals import counted
 from foulwatch.db.database import Connection
 from foulwatch.db.figures import rival_scores
 from foulwatch.db.fits import StoredFit, campaign_states, current_fits
 from foulwatch.db.reads import view
 from foulwatch.errors import FoulwatchError
-from foulwatch.modeling.catalogue import CAMPAIGN_MODELS
-from foulwatch.modeling.shape import Plain
+from foulwatch.modeling.prediction.catalogue import CAMPAIGN_MODELS
+from foulwatch.modeling.prediction.model import Plain
 from foulwatch.reports.blocks import Block, Cell, Fact, Facts, Link, Page, Section, Table, Text
 from foulwatch.reports.digits import clock, number
 from foulwatch.reports.pages import diafiltration, fibre
@@ -22,7 +23,6 @@ from foulwatch.reports.pages.campaign_errors import held_out_sections, new_run_s
 from foulwatch.reports.pages.campaign_history import history_section
 from foulwatch.reports.pages.campaign_surfaces import rule_sections, surface_sections
 from foulwatch.units import LMH
-from foulwatch.words import counted
 
 _OWN_SECTIONS = {
     "anfis": rule_sections,

@@ -7,7 +7,7 @@ from itertools import cycle
 import numpy as np
 
 from foulwatch.db.fits import StoredFit
-from foulwatch.modeling.shape import Plain
+from foulwatch.modeling.prediction.model import Plain
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Chart, Section, Table, Text
 

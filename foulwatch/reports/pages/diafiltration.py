@@ -11,7 +11,7 @@ from foulwatch.db.fits import StoredFit
 from foulwatch.db.predictions import RunPrediction, latest_predictions
 from foulwatch.db.reads import view
 from foulwatch.db.runs import StoredRun
-from foulwatch.modeling.dilutions import dilution_instants
+from foulwatch.modeling.measured.dilution_times import dilution_instants
 from foulwatch.modeling.physical.diafiltration.programme import elapsed
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Cell, Chart, Section, Table

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.membrane import Membrane
 from foulwatch.modeling.physical.diafiltration.region import MARGIN, Region
 from foulwatch.modeling.physical.diafiltration.surfaces import Surface
-from foulwatch.modeling.signals import Array
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Cell, Chart, Section, Table, Text
 from foulwatch.reports.digits import unit_text

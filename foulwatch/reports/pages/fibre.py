@@ -11,7 +11,7 @@ from foulwatch.reports.blocks import Cell, Chart, Link, Section, Table
 
 if TYPE_CHECKING:
     from foulwatch.db.fits import StoredFit
-    from foulwatch.modeling.shape import Plain
+    from foulwatch.modeling.prediction.model import Plain
 
 
 def model_sections(fit: StoredFit) -> list[Section]:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.fibre.case import FibreCase
 from foulwatch.modeling.physical.fibre.history import History, Instant
 from foulwatch.modeling.physical.fibre.validity import reynolds
-from foulwatch.modeling.signals import Array
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Chart, Fact, Facts, Page, Section, Text, Tone
 from foulwatch.reports.digits import number

@@ -17,8 +17,8 @@ from foulwatch.units import LMH
 if TYPE_CHECKING:
     from foulwatch.db.database import Connection
     from foulwatch.db.runs import StoredRun
-    from foulwatch.modeling.shape import Fit, Plain
-    from foulwatch.modeling.signals import Array
+    from foulwatch.modeling.numerics.signals import Array
+    from foulwatch.modeling.prediction.model import Fit, Plain
 
 _DRAWN_LAWS = 3
 _DRAWN_PHASES = 4

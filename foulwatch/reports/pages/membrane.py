@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from foulwatch.common.plurals import counted
 from foulwatch.db.database import Connection
 from foulwatch.db.figures import RunFigures, run_figures
 from foulwatch.errors import FoulwatchError
@@ -20,7 +21,6 @@ from foulwatch.reports.pages.run_resistances import ACCEPTED_RECOVERY, RESISTANC
 from foulwatch.reports.pages.run_rows import RUN_HEADERS, run_cells
 from foulwatch.reports.pages.train_outlook import percent
 from foulwatch.units import BAR, LMH, ZERO_CELSIUS
-from foulwatch.words import counted
 
 _WATER_AT_20_C = float(viscosity(ZERO_CELSIUS + 20))
 _RECENT_RUNS = 30

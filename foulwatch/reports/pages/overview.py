@@ -9,20 +9,20 @@ from textwrap import shorten
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from foulwatch.common.plurals import counted
 from foulwatch.db.activity import Activity, latest_activity
 from foulwatch.db.database import Connection
 from foulwatch.db.figures import RunFigures, champion_scores, champions, run_figures
 from foulwatch.db.files import Problem, load_problems
 from foulwatch.db.fits import campaign_states
 from foulwatch.db.reads import view_rows
-from foulwatch.modeling.scoring import left_its_band
-from foulwatch.modeling.shape import Score
+from foulwatch.modeling.prediction.model import Score
+from foulwatch.modeling.prediction.scoring import left_its_band
 from foulwatch.reports.blocks import Cell, Fact, Facts, Href, Link, Page, Section, Table, Tone
 from foulwatch.reports.digits import clock
 from foulwatch.reports.pages.fleet import Fleet
 from foulwatch.reports.pages.run_rows import RUN_HEADERS, run_cells
 from foulwatch.units import LMH, SECOND_US
-from foulwatch.words import counted
 
 _SHOWN = 10
 _MOST_ROWS = 200

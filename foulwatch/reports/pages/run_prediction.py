@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.db.predictions import RunPrediction
 from foulwatch.db.runs import StoredRun
-from foulwatch.modeling.scoring import left_its_band
+from foulwatch.modeling.prediction.scoring import left_its_band
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Cell, Section, Table, Text, Tone
 from foulwatch.reports.digits import clock

@@ -11,7 +11,7 @@ from foulwatch.db.database import Connection
 from foulwatch.db.measurements import load_resistances
 from foulwatch.db.runs import StoredRun
 from foulwatch.db.trains import latest_cycles
-from foulwatch.modeling.shape import Fit
+from foulwatch.modeling.prediction.model import Fit
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Cell, Chart, Section, Table, Text
 from foulwatch.reports.digits import number

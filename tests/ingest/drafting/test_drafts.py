@@ -12,7 +12,7 @@ from foulwatch.ingest.logs import LogFile
 from foulwatch.ingest.readers import read_log
 from foulwatch.ingest.readers.grid import Heading
 from foulwatch.ingest.sheets import load_sheet
-from foulwatch.limits import Limits
+from foulwatch.settings import Limits
 from tests.ingest.readers.bench import CLEAN, GRAMS, ROWS, grams, text
 from tests.ingest.readers.test_historians import export
 from tests.ingest.readers.test_labview import lvm, tdms, waveform

@@ -10,7 +10,7 @@ import pytest
 from foulwatch.errors import Refusal
 from foulwatch.ingest.logs import LogFile
 from foulwatch.ingest.readers import read_log
-from foulwatch.limits import Limits
+from foulwatch.settings import Limits
 from foulwatch.sheet.run import RunSheet
 
 HEADER = ["Time", "Net weight", "TMP"]

@@ -8,7 +8,7 @@ from foulwatch.errors import Refusal
 from foulwatch.ingest.companions import companions
 from foulwatch.ingest.logs import LogFile
 from foulwatch.ingest.readers import read_log
-from foulwatch.limits import Limits
+from foulwatch.settings import Limits
 from foulwatch.sheet.run import RunSheet
 from tests.ingest.readers.bench import (
     CHANNELS,

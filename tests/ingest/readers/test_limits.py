@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from foulwatch.errors import Refusal
-from foulwatch.limits import Limits
+from foulwatch.settings import Limits
 from tests.ingest.readers.bench import CLEAN, read, refusal
 from tests.ingest.readers.test_delimited import FORMS, zipped
 

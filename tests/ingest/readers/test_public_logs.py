@@ -8,7 +8,7 @@ from foulwatch.ingest.companions import companions
 from foulwatch.ingest.logs import LogFile
 from foulwatch.ingest.readers import read_log
 from foulwatch.ingest.sheets import load_sheet
-from foulwatch.limits import Limits
+from foulwatch.settings import Limits
 
 PSI = 6894.757293
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xlwt
 
-from foulwatch.limits import Limits
+from foulwatch.settings import Limits
 from tests.ingest.readers.bench import (
     BARS,
     GRAMS,

@@ -5,7 +5,7 @@ from foulwatch.demo import milk
 from foulwatch.modeling.contest import evaluate, predict_with
 from foulwatch.modeling.contest.bands import HeldOut, calibrate, coverage
 from foulwatch.modeling.contest.novelty import Room
-from foulwatch.modeling.scoring import left_its_band, score
+from foulwatch.modeling.prediction.scoring import left_its_band, score
 from tests.modeling.campaigns import declining, make_plan, milk_runs
 
 NO_ROOM = Room(np.zeros(50), np.zeros(50), outside=False)

@@ -8,7 +8,7 @@ from iapws import IAPWS97
 
 from foulwatch.modeling.measured.batch import measure_batch
 from foulwatch.modeling.measured.stretch import measure_stretch
-from foulwatch.modeling.signals import Signal
+from foulwatch.modeling.numerics.signals import Signal
 from foulwatch.sheet.run import RunSheet
 
 ZERO_US = 1_772_323_200_000_000  # midnight UTC on 1 March 2026

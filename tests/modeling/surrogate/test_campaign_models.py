@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from foulwatch.demo import milk
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.catalogue import model_class
-from foulwatch.modeling.scoring import score
+from foulwatch.modeling.prediction.catalogue import model_class
+from foulwatch.modeling.prediction.scoring import score
 from foulwatch.units import BAR, LMH
 from tests.modeling.campaigns import declining, logged, make_plan, milk_runs, run_of
 from tests.modeling.physical.blocking import batches

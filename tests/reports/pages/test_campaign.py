@@ -9,8 +9,8 @@ from foulwatch.db.measurements import load_run
 from foulwatch.db.runs import stored_runs
 from foulwatch.demo import milk
 from foulwatch.errors import FoulwatchError
-from foulwatch.flows.ingest import ingest
 from foulwatch.modeling.contest import evaluate, judge
+from foulwatch.pipeline.ingest import ingest
 from foulwatch.reports.blocks import Chart
 from foulwatch.reports.pages.campaign import campaign_page
 from foulwatch.workspace import Workspace

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking.laws import EXPONENTS, Number, hermia_flux
-from foulwatch.modeling.signals import Array
 
 MODELS = {"limiting-flux": None, **{f"limiting-flux-{law}": law for law in EXPONENTS}}
 K_UNITS = {"complete": "1/h", "standard": "m^-1.5 h^-0.5", "intermediate": "1/m^3", "cake": "h/m^6"}

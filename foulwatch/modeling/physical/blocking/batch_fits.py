@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from foulwatch.modeling.fitting import FitFailed, Problem, Solution, Unknown, solve
+from foulwatch.modeling.numerics.least_squares import FitFailed, Problem, Solution, Unknown, solve
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking import batch, laws
 from foulwatch.modeling.physical.blocking.batch import LimitingFlux, Tank, concentrate
 from foulwatch.modeling.physical.blocking.candidates import Candidate, Failure, attempt, averaged
 from foulwatch.modeling.physical.blocking.decline_fits import constant_unknown, first_guess
 from foulwatch.modeling.physical.blocking.phases import FeedPhase
-from foulwatch.modeling.shape import Parameter
-from foulwatch.modeling.signals import Array
 from foulwatch.units import HOUR
 
 _HEADROOM = (1e-3, 10.0)  # the bounds of ln(c_lim/c0)

@@ -10,13 +10,14 @@ from typing import Self
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.fitting import Solution, caveats
+from foulwatch.modeling.numerics.least_squares import Solution, caveats
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking import batch, laws, pooled_fits
 from foulwatch.modeling.physical.blocking.dependence import Scaling
 from foulwatch.modeling.physical.blocking.pooling import Pool, SteadyPhase, steady_phases
 from foulwatch.modeling.physical.blocking.tanks import limiter, planned_tank
-from foulwatch.modeling.shape import Parameter, Plain, Plan, Prediction, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.prediction.model import Plain, Plan, Prediction, Run
 
 _STEPS = 200
 _TRICKLE = 1e-15  # m/s: predictions are compared by their logarithms

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from foulwatch.errors import FoulwatchError
-from foulwatch.modeling.fitting import Solution
-from foulwatch.modeling.numerics import block_means
-from foulwatch.modeling.shape import Parameter
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.arrays import block_means
+from foulwatch.modeling.numerics.least_squares import Solution
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.numerics.signals import Array
 
 _MOST_POINTS = 900
 

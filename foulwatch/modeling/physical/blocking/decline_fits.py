@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from foulwatch.modeling.fitting import Problem, Solution, Unknown, solve
+from foulwatch.modeling.numerics.least_squares import Problem, Solution, Unknown, solve
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking import laws
 from foulwatch.modeling.physical.blocking.candidates import Candidate, Failure, attempt, averaged
 from foulwatch.modeling.physical.blocking.phases import FeedPhase
-from foulwatch.modeling.shape import Parameter
-from foulwatch.modeling.signals import Array
 from foulwatch.units import BAR, LMH
 
 _LEAST_AGE = 0.05  # sets the scale of K where flux hardly falls

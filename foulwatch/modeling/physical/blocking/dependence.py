@@ -13,11 +13,12 @@ from functools import cached_property
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.fitting import Unknown
 from foulwatch.modeling.measured.water import viscosity
+from foulwatch.modeling.numerics.least_squares import Unknown
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking.phases import UNSTEADY, change
-from foulwatch.modeling.shape import Parameter, Plain, Plan
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.prediction.model import Plain, Plan
 from foulwatch.units import BAR, ZERO_CELSIUS
 
 _LEVERS = ("tmp", "fluidity")

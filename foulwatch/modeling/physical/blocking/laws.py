@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import exprel
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.units import HOUR
 
 Number = Array | float

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from foulwatch.modeling.numerics import throughput
-from foulwatch.modeling.shape import Plan, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.arrays import throughput
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.model import Plan, Run
 
 # Changes are logarithms of highest over lowest.
 NOTICEABLE = 0.05

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.fitting import Solution, Unknown, solve
+from foulwatch.modeling.numerics.least_squares import Solution, Unknown, solve
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking import laws
 from foulwatch.modeling.physical.blocking.batch import LimitingFlux, Tank, concentrate
 from foulwatch.modeling.physical.blocking.batch_fits import BatchSearch
@@ -17,8 +18,7 @@ from foulwatch.modeling.physical.blocking.decline_fits import constant_unknown, 
 from foulwatch.modeling.physical.blocking.dependence import Scaling
 from foulwatch.modeling.physical.blocking.pooling import Pool, SteadyPhase
 from foulwatch.modeling.physical.blocking.tanks import concentration_unit, limiter, measured_tank
-from foulwatch.modeling.shape import Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.prediction.model import Run
 from foulwatch.units import LMH
 
 _TOLERANCE = 1e-4

@@ -10,15 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.fitting import Problem, Unknown
-from foulwatch.modeling.numerics import block_means, throughput
+from foulwatch.modeling.numerics.arrays import block_means, throughput
+from foulwatch.modeling.numerics.least_squares import Problem, Unknown
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking.dependence import Dependence, setting
 from foulwatch.modeling.physical.blocking.phases import (
     phase_rows,
     pressure_moves,
 )
-from foulwatch.modeling.shape import Plan, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.prediction.model import Plan, Run
 
 _POINTS = 24  # per run
 _FEWEST = 4  # per phase

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.fitting import caveats
 from foulwatch.modeling.measured.water import viscosity
-from foulwatch.modeling.numerics import evenly_spaced, rounded
+from foulwatch.modeling.numerics.arrays import evenly_spaced, rounded
+from foulwatch.modeling.numerics.least_squares import caveats
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking import batch, laws
 from foulwatch.modeling.physical.blocking.batch_fits import fit_batches
 from foulwatch.modeling.physical.blocking.candidates import Candidate, Failure
@@ -23,8 +24,7 @@ from foulwatch.modeling.physical.blocking.ranking import (
     verdict,
 )
 from foulwatch.modeling.physical.blocking.tanks import concentration_unit, is_washed, measured_tank
-from foulwatch.modeling.shape import Fit, Plain, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.prediction.model import Fit, Plain, Run
 from foulwatch.units import BAR, LMH
 
 _FEWEST_POINTS = 6

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.numerics import throughput
+from foulwatch.modeling.numerics.arrays import throughput
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking.batch import Tank
-from foulwatch.modeling.shape import Plan, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.prediction.model import Plan, Run
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import SECOND_US
 

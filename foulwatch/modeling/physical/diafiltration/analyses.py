@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from foulwatch.channels import PHASE_KINDS
+from foulwatch.common.records import Flag, Note
 from foulwatch.errors import NotApplicable
 from foulwatch.modeling.measured.results import Measurement
+from foulwatch.modeling.numerics.signals import Signal
 from foulwatch.modeling.physical.diafiltration.balance import Audit, Balance, audit
 from foulwatch.modeling.physical.diafiltration.programme import Programme, elapsed, programme_of
 from foulwatch.modeling.physical.diafiltration.samples import (
@@ -20,8 +22,6 @@ from foulwatch.modeling.physical.diafiltration.samples import (
     placed,
 )
 from foulwatch.modeling.physical.diafiltration.tank import Series, Tank, collected, follow_tank
-from foulwatch.modeling.signals import Signal
-from foulwatch.records import Flag, Note
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import HOUR, Quantity, measures

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from foulwatch.modeling.measured.groups import MAD_TO_SIGMA
+from foulwatch.modeling.numerics.signals import Array, Mask
 from foulwatch.modeling.physical.diafiltration.programme import Programme
 from foulwatch.modeling.physical.diafiltration.samples import Samples, loss_curve
 from foulwatch.modeling.physical.diafiltration.tank import Tank
-from foulwatch.modeling.signals import Array, Mask
 
 # Misfits and tolerances are differences of logarithms, which read as fractions.
 _LAB_TOLERANCE = 0.07

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.region import Region, logarithm
-from foulwatch.modeling.signals import Array
 from foulwatch.units import HOUR, LITRE, LMH, Quantity
 
 # Concentrations in SI, with the components in the last axis -> flux in m/s, and rejections.

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foulwatch.errors import NotApplicable
+from foulwatch.modeling.numerics.signals import Array, Mask
 from foulwatch.modeling.physical.diafiltration.membrane import Membrane
 from foulwatch.modeling.physical.diafiltration.observations import Observed, fitted_exponent, slope
 from foulwatch.modeling.physical.diafiltration.region import Region
 from foulwatch.modeling.physical.diafiltration.samples import is_conductivity
 from foulwatch.modeling.physical.diafiltration.surfaces import Axes, Surface, constant, fit_surface
 from foulwatch.modeling.physical.diafiltration.tank import Series
-from foulwatch.modeling.signals import Array, Mask
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,16 @@ from foulwatch.modeling.physical.diafiltration.batch import (
 from foulwatch.modeling.physical.diafiltration.goal import Goal, Limits, Target
 from foulwatch.modeling.physical.diafiltration.membrane import Membrane
 from foulwatch.modeling.physical.diafiltration.simulator import Step
-from foulwatch.schema import AnyQuantity, Area, Duration, Name, Table, Volume, in_si, nearest
+from foulwatch.sheet.strict_tables import (
+    AnyQuantity,
+    Area,
+    Duration,
+    Name,
+    Table,
+    Volume,
+    in_si,
+    nearest,
+)
 from foulwatch.units import HOUR, UnitError, parse_quantity
 
 COLUMNS = ("time_s", "volume_l", "water_l", "alpha", "flux_lmh")

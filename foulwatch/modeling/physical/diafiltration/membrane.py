@@ -8,10 +8,10 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from foulwatch.errors import NotApplicable
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.batch import Batch
 from foulwatch.modeling.physical.diafiltration.region import Region
 from foulwatch.modeling.physical.diafiltration.surfaces import Axes, Stack, Surface, constant
-from foulwatch.modeling.signals import Array
 from foulwatch.units import Conversion, Quantity, measures
 
 # Salts that a retained ion pushes through are rejected by less than zero, but not by much.

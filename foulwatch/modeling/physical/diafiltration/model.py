@@ -10,6 +10,8 @@ from typing import Self
 import numpy as np
 
 from foulwatch.errors import NotApplicable
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.calibration import Calibration, Points, calibrate
 from foulwatch.modeling.physical.diafiltration.membrane import Membrane
 from foulwatch.modeling.physical.diafiltration.observations import Observed, observe
@@ -17,8 +19,7 @@ from foulwatch.modeling.physical.diafiltration.programme import planned_programm
 from foulwatch.modeling.physical.diafiltration.region import MARGIN
 from foulwatch.modeling.physical.diafiltration.replay import replay
 from foulwatch.modeling.physical.diafiltration.surfaces import FORMS, TERMS, Surface
-from foulwatch.modeling.shape import Parameter, Plain, Plan, Prediction, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.prediction.model import Plain, Plan, Prediction, Run
 from foulwatch.units import LMH
 
 _FOLDS = 6

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from foulwatch.errors import NotApplicable
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.programme import Programme, planned_programme
 from foulwatch.modeling.physical.diafiltration.samples import Samples, gather, loss_curve, placed
 from foulwatch.modeling.physical.diafiltration.tank import Series, Tank, collected, follow_tank
-from foulwatch.modeling.shape import Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.prediction.model import Run
 
 _FLUX_POINTS = 60  # a run's dense flux is thinned to about this many
 _SMEARED = 0.03  # of a pass: how far a dilution blurs flux that was smoothed across it

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import nnls
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.batch import Batch
 from foulwatch.modeling.physical.diafiltration.goal import Goal, Limits
 from foulwatch.modeling.physical.diafiltration.simulator import Course, Impasse, Step, simulate
 from foulwatch.modeling.physical.diafiltration.transcription import REGION, Candidate, Problem
-from foulwatch.modeling.signals import Array
 
 _WORTH_A_STEP = 1e-3  # of the cost
 _MOST_LEGS = 12

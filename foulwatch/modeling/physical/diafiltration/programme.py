@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.dilutions import Pour, pours
-from foulwatch.modeling.shape import Plan
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.dilutions import Pour, pours
+from foulwatch.modeling.prediction.model import Plan
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import SECOND_US

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 MARGIN = 0.05  # a path this close to the samples, as a fraction of concentration, is among them
 _TINY = 1e-300

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from foulwatch.errors import NotApplicable
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.batch import Batch
 from foulwatch.modeling.physical.diafiltration.membrane import Membrane
 from foulwatch.modeling.physical.diafiltration.programme import Programme
 from foulwatch.modeling.physical.diafiltration.simulator import Impasse, Step, simulate
-from foulwatch.modeling.signals import Array
 from foulwatch.sheet.run import RunSheet
 
 _ROWS = 60

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foulwatch.channels import CHANNELS
-from foulwatch.modeling.dilutions import AT_A_DILUTION
-from foulwatch.modeling.numerics import evenly_spaced
+from foulwatch.modeling.numerics.arrays import evenly_spaced
+from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
 from foulwatch.modeling.physical.diafiltration.programme import (
     JUST_BEFORE,
     Programme,
     elapsed,
 )
 from foulwatch.modeling.physical.diafiltration.tank import Tank
-from foulwatch.modeling.signals import Array, Instants, Mask, Signal
+from foulwatch.modeling.prediction.dilutions import AT_A_DILUTION
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import SECOND_US, Quantity, measures

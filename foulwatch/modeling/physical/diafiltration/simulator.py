@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
 from foulwatch.errors import FoulwatchError
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.batch import Batch
-from foulwatch.modeling.signals import Array
 
 # A state holds these, then ln(amount / starting amount) of each component. Volumes are in units
 # of the starting volume, and turnover counts the tank volumes of permeate.

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.region import logarithm
-from foulwatch.modeling.signals import Array
 
 # Positions among TERMS, with x and y the two states.
 TERMS = ("1", "x", "y", "x²", "xy", "y²")

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from foulwatch.common.records import Note
 from foulwatch.errors import NotApplicable
+from foulwatch.modeling.numerics.signals import GAP_STEPS, Array, Signal
 from foulwatch.modeling.physical.diafiltration.programme import JUST_BEFORE, Programme, elapsed
-from foulwatch.modeling.signals import GAP_STEPS, Array, Signal
-from foulwatch.records import Note
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import HOUR

@@ -16,10 +16,10 @@ from numpy.polynomial import legendre
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.batch import Batch
 from foulwatch.modeling.physical.diafiltration.goal import Goal
 from foulwatch.modeling.physical.diafiltration.region import MARGIN, logarithm
-from foulwatch.modeling.signals import Array
 
 FLUX, REGION, SIZE = "flux", "region", "size"  # the limits that no case states
 TOLERANCE = 1e-6  # on a target or limit, as a fraction

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.fibre.grid import make_grid
 from foulwatch.modeling.physical.fibre.history import History, Instant
 from foulwatch.modeling.physical.fibre.inputs import (
@@ -21,7 +22,6 @@ from foulwatch.modeling.physical.fibre.inputs import (
 )
 from foulwatch.modeling.physical.fibre.lumen import Lumen
 from foulwatch.modeling.physical.fibre.validity import check_instant, check_shape
-from foulwatch.modeling.signals import Array
 from foulwatch.units import DAY, LMH
 
 if TYPE_CHECKING:

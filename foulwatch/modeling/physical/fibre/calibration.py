@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from foulwatch.modeling.fitting import Problem, Solution, Unknown, solve
-from foulwatch.modeling.noise import cluster_covariance, envelope
+from foulwatch.modeling.numerics.least_squares import Problem, Solution, Unknown, solve
+from foulwatch.modeling.numerics.noise import cluster_covariance, envelope
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.fibre.experiments import Experiment
 from foulwatch.modeling.physical.fibre.inputs import UNITS, Fouling, Impossible
-from foulwatch.modeling.signals import Array
 
 # In ln(value). A pull this weak holds what the data say nothing about, and nothing else.
 _PRIOR_SPREAD = 2.0

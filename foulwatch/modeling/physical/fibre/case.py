@@ -11,7 +11,8 @@ from foulwatch.modeling.physical.fibre.batch import simulate_batch
 from foulwatch.modeling.physical.fibre.history import History
 from foulwatch.modeling.physical.fibre.inputs import STANDARD, Fouling, Resolution, Rig, Stage
 from foulwatch.modeling.physical.fibre.validity import doubts
-from foulwatch.schema import (
+from foulwatch.sheet import fibre
+from foulwatch.sheet.strict_tables import (
     Density,
     Duration,
     Pressure,
@@ -21,7 +22,6 @@ from foulwatch.schema import (
     Volume,
     in_si,
 )
-from foulwatch.sheet import fibre
 
 
 class CaseModule(fibre.FibreModule):

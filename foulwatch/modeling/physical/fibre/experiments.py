@@ -9,11 +9,11 @@ from math import hypot
 import numpy as np
 
 from foulwatch.modeling.measured.results import Resistances
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.fibre.batch import simulate_batch
 from foulwatch.modeling.physical.fibre.history import History
 from foulwatch.modeling.physical.fibre.inputs import QUICK, Fouling, Rig, Stage
 from foulwatch.modeling.physical.fibre.plans import Course
-from foulwatch.modeling.signals import Array
 
 # No repeat run is taken to agree better than this, however quiet its instruments.
 _LEVEL_ERROR, _SHAPE_ERROR, _RESISTANCE_ERROR = 0.02, 0.005, 0.03

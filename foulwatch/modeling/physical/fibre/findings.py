@@ -8,15 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from foulwatch.errors import FoulwatchError
-from foulwatch.modeling.fitting import caveats
 from foulwatch.modeling.measured.results import Resistances
-from foulwatch.modeling.numerics import evenly_spaced, rounded
+from foulwatch.modeling.numerics.arrays import evenly_spaced, rounded
+from foulwatch.modeling.numerics.least_squares import caveats
+from foulwatch.modeling.numerics.parameter import Parameter
 from foulwatch.modeling.physical.fibre.experiments import Experiment, FluxRecord
 from foulwatch.modeling.physical.fibre.history import History
 from foulwatch.modeling.physical.fibre.inputs import QUICK, UNITS
 from foulwatch.modeling.physical.fibre.learning import Lesson, learn
 from foulwatch.modeling.physical.fibre.validity import doubts
-from foulwatch.modeling.shape import Parameter, Plain, Run
+from foulwatch.modeling.prediction.model import Plain, Run
 from foulwatch.units import LMH
 
 # Until runs show their own scatter in ln(flux), this much is assumed, worth this many runs.

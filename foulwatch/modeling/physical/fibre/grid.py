@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.fibre.inputs import Resolution, Rig
-from foulwatch.modeling.signals import Array
 
 
 @dataclass(frozen=True)

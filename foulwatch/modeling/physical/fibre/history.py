@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.fibre.grid import Grid
 from foulwatch.modeling.physical.fibre.inputs import Rig
 from foulwatch.modeling.physical.fibre.lumen import Field
-from foulwatch.modeling.signals import Array
 from foulwatch.units import BAR, LMH
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.numerics.signals import Array
 
 Arrays = tuple[Array, Array, Array]
 # The viscosity slope times the inlet's concentration, the most that slope times concentration may

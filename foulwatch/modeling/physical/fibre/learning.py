@@ -12,7 +12,7 @@ from foulwatch.modeling.physical.fibre.calibration import Calibration, calibrate
 from foulwatch.modeling.physical.fibre.experiments import Experiment, FluxRecord
 from foulwatch.modeling.physical.fibre.inputs import UNITS, Fouling, Impossible
 from foulwatch.modeling.physical.fibre.plans import course_of
-from foulwatch.modeling.shape import Run
+from foulwatch.modeling.prediction.model import Run
 
 MOST_RUNS = 16
 _FEWEST_POINTS = 8

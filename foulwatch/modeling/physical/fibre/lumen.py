@@ -7,9 +7,9 @@ from math import pi
 
 import numpy as np
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.fibre.grid import Grid
 from foulwatch.modeling.physical.fibre.inputs import Rig, Stage
-from foulwatch.modeling.signals import Array
 
 # Viscosity stops rising at this many times the feed's density, a concentration far beyond any real
 # one. Without that, the first instants of a heavily loaded run overflow.

@@ -9,15 +9,16 @@ from typing import Self
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.numerics import Z90
+from foulwatch.modeling.numerics.arrays import Z90
+from foulwatch.modeling.numerics.parameter import Parameter
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.fibre.batch import simulate_batch
 from foulwatch.modeling.physical.fibre.findings import description, parameters, run_scatter
 from foulwatch.modeling.physical.fibre.inputs import QUICK, Fouling, Impossible
 from foulwatch.modeling.physical.fibre.learning import learn
 from foulwatch.modeling.physical.fibre.plans import Course, course_of, rig_of
 from foulwatch.modeling.physical.fibre.validity import doubts
-from foulwatch.modeling.shape import Parameter, Plain, Plan, Prediction, Run
-from foulwatch.modeling.signals import Array
+from foulwatch.modeling.prediction.model import Plain, Plan, Prediction, Run
 from foulwatch.modeling.surrogate.conditions import labels
 from foulwatch.modeling.surrogate.domain import Domain
 

@@ -11,12 +11,12 @@ from typing import Literal
 import numpy as np
 
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.dilutions import water_on_feed
 from foulwatch.modeling.measured import water
+from foulwatch.modeling.numerics.signals import Array, Indices
 from foulwatch.modeling.physical.fibre.history import History
 from foulwatch.modeling.physical.fibre.inputs import Rig, Stage
-from foulwatch.modeling.shape import Plan
-from foulwatch.modeling.signals import Array, Indices
+from foulwatch.modeling.prediction.dilutions import water_on_feed
+from foulwatch.modeling.prediction.model import Plan
 from foulwatch.sheet.materials import Feed
 from foulwatch.units import SECOND_US
 

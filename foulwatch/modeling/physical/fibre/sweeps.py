@@ -21,7 +21,7 @@ from foulwatch.modeling.physical.fibre.case import (
 )
 from foulwatch.modeling.physical.fibre.history import History
 from foulwatch.modeling.physical.fibre.inputs import STANDARD, Impossible
-from foulwatch.schema import Table, nearest, validated
+from foulwatch.sheet.strict_tables import Table, nearest, validated
 from foulwatch.units import LMH, Quantity, UnitError, parse_quantity
 
 _TABLES: dict[str, type[Table]] = {

@@ -7,8 +7,8 @@ from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
 from foulwatch.modeling.measured.batch import measure_batch
-from foulwatch.modeling.runs import build_run
-from foulwatch.modeling.signals import Signal
+from foulwatch.modeling.numerics.signals import Signal
+from foulwatch.modeling.prediction.runs import build_run
 from foulwatch.units import HOUR, SECOND_US
 from tests.modeling.campaigns import make_plan, run_of
 

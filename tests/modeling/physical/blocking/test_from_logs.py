@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from foulwatch.demo.writing import write_log, write_sheet
-from foulwatch.flows.ingest import ingest
-from foulwatch.flows.refit import fit_run as fit_stored_run
 from foulwatch.modeling.physical.blocking.laws import EXPONENTS
 from foulwatch.modeling.physical.blocking.run_fits import fit_run
+from foulwatch.pipeline.ingest import ingest
+from foulwatch.pipeline.refit import fit_run as fit_stored_run
 from foulwatch.workspace import Workspace
 from tests.commands import Cli
 from tests.modeling.physical.blocking.batches import (

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from foulwatch.modeling.numerics.signals import Signal
 from foulwatch.modeling.physical.blocking.run_fits import fit_run
-from foulwatch.modeling.signals import Signal
 from foulwatch.units import BAR, HOUR, LMH, SECOND_US
 from tests.modeling.campaigns import logged, make_plan, run_of
 from tests.modeling.physical.blocking.batches import (

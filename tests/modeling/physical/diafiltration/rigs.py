@@ -9,12 +9,12 @@ import pandas as pd
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.demo import whey as demo
 from foulwatch.modeling.measured.results import Measurement, Resistances
+from foulwatch.modeling.numerics.signals import Signal
 from foulwatch.modeling.physical.diafiltration.analyses import analyse_components
 from foulwatch.modeling.physical.diafiltration.case import DiafiltrationCase
-from foulwatch.modeling.runs import build_run
-from foulwatch.modeling.signals import Signal
-from foulwatch.schema import validated
+from foulwatch.modeling.prediction.runs import build_run
 from foulwatch.sheet.run import RunSheet
+from foulwatch.sheet.strict_tables import validated
 from foulwatch.units import LITRE, LMH
 
 MINUTE_US = 60_000_000

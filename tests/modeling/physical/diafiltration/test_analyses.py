@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from foulwatch.demo.whey import CALIBRATION, VALIDATIONS, Whey
-from foulwatch.modeling.dilutions import across_dilutions
-from foulwatch.modeling.signals import Signal
+from foulwatch.modeling.numerics.signals import Signal
+from foulwatch.modeling.prediction.dilutions import across_dilutions
 from foulwatch.units import LITRE
 from tests.modeling.physical.diafiltration.rigs import MINUTE_US, bench
 

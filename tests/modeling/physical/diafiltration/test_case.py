@@ -1,8 +1,8 @@
 import pytest
 
 from foulwatch.errors import Refusal
-from foulwatch.schema import validated
 from foulwatch.sheet.run import RunSheet
+from foulwatch.sheet.strict_tables import validated
 from tests.modeling.physical.diafiltration.rigs import case_of
 
 

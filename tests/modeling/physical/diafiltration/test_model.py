@@ -9,7 +9,7 @@ from foulwatch.errors import NotApplicable
 from foulwatch.modeling.physical.diafiltration.advice import Unreachable, advise
 from foulwatch.modeling.physical.diafiltration.model import DiafiltrationModel
 from foulwatch.modeling.physical.diafiltration.region import MARGIN
-from foulwatch.modeling.scoring import score
+from foulwatch.modeling.prediction.scoring import score
 from foulwatch.units import LMH
 from tests.modeling.physical.diafiltration.rigs import bench, case_of, worst_errors
 

@@ -5,10 +5,10 @@ import numpy as np
 from foulwatch.modeling.measured.results import Resistances
 from foulwatch.modeling.physical.fibre.batch import simulate_batch
 from foulwatch.modeling.physical.fibre.inputs import Stage
-from foulwatch.modeling.runs import planned
-from foulwatch.modeling.shape import Run
-from foulwatch.schema import validated
+from foulwatch.modeling.prediction.model import Run
+from foulwatch.modeling.prediction.runs import planned
 from foulwatch.sheet.run import RunSheet
+from foulwatch.sheet.strict_tables import validated
 from tests.modeling.physical.fibre import study
 
 SOY = study.case("acidified")

@@ -8,7 +8,7 @@ from foulwatch.modeling.measured.results import Resistances
 from foulwatch.modeling.physical.fibre.calibration import calibrate
 from foulwatch.modeling.physical.fibre.case import FibreCase
 from foulwatch.modeling.physical.fibre.experiments import Experiment
-from foulwatch.schema import validated
+from foulwatch.sheet.strict_tables import validated
 
 PLAIN = {
     "model": "hollow-fibre",

@@ -128,7 +128,7 @@ def test_other_campaigns_are_declined_without_loading_numba():
     script = (
         "import sys\n"
         "from foulwatch.errors import NotApplicable\n"
-        "from foulwatch.modeling.catalogue import model_class\n"
+        "from foulwatch.modeling.prediction.catalogue import model_class\n"
         "try: model_class('hollow-fibre').fit('hollow-fibre', [], 0)\n"
         "except NotApplicable: print('numba' in sys.modules)"
     )

@@ -1,0 +1,54 @@
+"""What routes share: the store, and pages and files as responses."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from fastapi import Depends, Request, Response
+from fastapi.responses import HTMLResponse
+
+from foulwatch.dashboard.addresses import MENU, address
+from foulwatch.db.database import Database
+from foulwatch.db.results import Rows
+from foulwatch.reports.blocks import Page
+from foulwatch.reports.exports import WRITERS
+from foulwatch.reports.render import file_name, render
+
+Format = Literal["json", "csv", "xlsx", "parquet"]
+_MEDIA_TYPES = {
+    "json": "application/json",
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "parquet": "application/vnd.apache.parquet",
+    "html": "text/html",
+}
+
+
+async def _database(request: Request) -> Database:
+    database: Database = request.app.state.database
+    return database
+
+
+Store = Annotated[Database, Depends(_database)]
+
+
+def shown(page: Page, here: str = "", status: int = 200) -> HTMLResponse:
+    """`here` is the menu's entry that the page belongs to."""
+    html = render("dashboard.html", page, address=address, root="/", menu=MENU, here=here)
+    return HTMLResponse(html, status)
+
+
+def download(content: bytes, name: str, suffix: str) -> Response:
+    disposition = {"Content-Disposition": f'attachment; filename="{file_name(name)}.{suffix}"'}
+    return Response(content, headers=disposition, media_type=_MEDIA_TYPES[suffix])
+
+
+def rows_as(rows: Rows, form: Format, name: str) -> Response:
+    content = WRITERS[form](rows)
+    if form == "json":
+        response = Response(content, media_type=_MEDIA_TYPES[form])
+    else:  # without the mark, Excel takes UTF-8 for the local code page
+        mark = "\ufeff".encode() * (form == "csv" and not content.isascii())
+        response = download(mark + content, name, form)
+    response.headers["X-Truncated"] = str(rows.truncated).lower()
+    return response

@@ -1,0 +1,86 @@
+"""Serving the dashboard until it is told to stop."""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+import socket
+from collections.abc import Callable
+
+from foulwatch.dashboard.access import TOKEN_VARIABLE, is_loopback
+from foulwatch.errors import FoulwatchError
+from foulwatch.workspace import Workspace
+
+_SHORTEST_TOKEN = 16
+
+
+def check_address(host: str, port: int) -> None:
+    """Raise unless the dashboard may listen there, and can."""
+    _listen(host, port).close()
+
+
+def serve_dashboard(
+    workspace: Workspace, host: str, port: int, on_ready: Callable[[str], None]
+) -> None:
+    """Block until Ctrl-C or SIGTERM, then return. Port 0 takes any free port."""
+    import uvicorn
+
+    from foulwatch.dashboard.app import create_app
+    from foulwatch.db.database import Database
+
+    with _listen(host, port) as listener:
+        app = create_app(Database.open(workspace.database), _token())
+        _warm_up()
+        config = uvicorn.Config(
+            app, log_level="warning", lifespan="off", ws="none", server_header=False
+        )
+        server = uvicorn.Server(config)
+        # Uvicorn raises a signal again once it has stopped. With these, that does no harm.
+        stops = (signal.SIGINT, signal.SIGTERM)
+        before = {stop: signal.signal(stop, server.handle_exit) for stop in stops}
+        try:
+            on_ready(_address(host, listener.getsockname()[1]))
+            server.run([listener])
+        finally:
+            for stop, handler in before.items():
+                signal.signal(stop, handler)
+
+
+def _warm_up() -> None:
+    """Load what the first pages would otherwise wait most of a second for."""
+    from foulwatch.reports.render import templates
+    from foulwatch.units import pint_conversion
+
+    pint_conversion("bar", "Pa")
+    for name in templates().list_templates():
+        templates().get_template(name)
+    gc.freeze()  # else every full collection walks all imported modules, and stalls a page
+
+
+def _token() -> str | None:
+    return os.environ.get(TOKEN_VARIABLE, "").strip() or None
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    if not is_loopback(host) and len(_token() or "") < _SHORTEST_TOKEN:
+        raise FoulwatchError(
+            f'Other computers could reach the dashboard on "{host}", so it needs a token.\n'
+            f"Set {TOKEN_VARIABLE} to a secret of {_SHORTEST_TOKEN} characters or more, or leave "
+            "--host out."
+        )
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except OSError as error:
+        code = error.errno or 0
+        cause = os.strerror(code) if code > 0 else "there is no such address"
+        raise FoulwatchError(
+            f"The dashboard cannot listen on port {port} of {host}: {cause.lower()}.\n"
+            "Choose another with --port or --host, or stop what is using it."
+        ) from None
+
+
+def _address(host: str, port: int) -> str:
+    shown = socket.gethostname() if host in ("", "0.0.0.0", "::") else host
+    return f"http://{f'[{shown}]' if ':' in shown else shown}:{port}/"

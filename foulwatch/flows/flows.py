@@ -1,0 +1,99 @@
+"""The Prefect flows. They take a workspace's path, and hold no logic of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from prefect import Flow, flow, get_run_logger
+
+from foulwatch.errors import FoulwatchError, Unavailable
+from foulwatch.flows.tasks import as_tasks, task_runner
+from foulwatch.operating.notifications import notify
+from foulwatch.operating.passes import Summary, exclusively
+from foulwatch.pipeline.ingest import ingest
+from foulwatch.pipeline.refit import refit
+from foulwatch.pipeline.report import report
+from foulwatch.settings import load_settings
+from foulwatch.workspace import Workspace
+
+_OPTIONS: dict[str, Any] = {"persist_result": False}
+
+
+@flow(name="foulwatch-ingest", **_OPTIONS)
+def ingest_flow(root: str, paths: list[str], watching: bool = False) -> Summary:
+    workspace = Workspace.at(root)
+    with as_tasks(workspace) as fan_out:
+        return _logged(ingest(workspace, [Path(path) for path in paths], fan_out, watching))
+
+
+@flow(name="foulwatch-refit", **_OPTIONS)
+def refit_flow(root: str) -> Summary:
+    workspace = Workspace.at(root)
+    with as_tasks(workspace) as fan_out:
+        return _logged(refit(workspace, fan_out))
+
+
+@flow(name="foulwatch-report", **_OPTIONS)
+def report_flow(root: str) -> Summary:
+    return _logged(report(Workspace.at(root), only_outdated=True))
+
+
+@flow(name="foulwatch-run", **_OPTIONS)
+def main_job(root: str, arrivals: list[list[str]]) -> list[Summary]:
+    """Each arrival is ingested and learned from before the next, and then all is reported."""
+    summaries = []
+    for paths in arrivals:
+        summaries.append(_on_workers(ingest_flow, root)(root, paths))
+        summaries.append(_on_workers(refit_flow, root)(root))
+    return [*summaries, report_flow(root)]
+
+
+@flow(name="foulwatch-scheduled-ingest", retries=1, retry_delay_seconds=15, **_OPTIONS)
+def scheduled_ingest(root: str) -> None:
+    """Ingest the inbox and the watched folders, and rewrite the reports that this changes."""
+
+    def watched() -> Summary:
+        workspace = Workspace.at(root)
+        others = [workspace.root / name for name in load_settings(workspace).schedule.folders]
+        folders = [str(folder) for folder in (workspace.inbox, *others)]
+        return _on_workers(ingest_flow, root)(root, folders, watching=True)
+
+    _unattended(root, "ingest", watched)
+
+
+@flow(name="foulwatch-scheduled-refit", retries=2, retry_delay_seconds=60, **_OPTIONS)
+def scheduled_refit(root: str) -> None:
+    """Refit what has changed, and report."""
+    _unattended(root, "refit", lambda: _on_workers(refit_flow, root)(root))
+
+
+def _unattended(root: str, kind: str, step: Callable[[], Summary]) -> None:
+    """A pass that nobody watches: what goes wrong is sent out, and fails the flow run."""
+    workspace = Workspace.at(root)
+    with exclusively(workspace):
+        try:
+            summary = step()
+            report_flow(root)
+            # A refused file is recorded, and is no failure of the pass.
+            if summary.transient or (kind == "refit" and summary.failures):
+                raise Unavailable("\n".join(summary.failures))
+        except Exception as error:
+            failure = str(error) if isinstance(error, FoulwatchError) else repr(error)
+            _logged(notify(workspace, kind, failure))
+            raise
+        _logged(notify(workspace, kind))
+
+
+def _on_workers(step: Flow[..., Summary], root: str) -> Flow[..., Summary]:
+    return step.with_options(task_runner=task_runner(Workspace.at(root)))
+
+
+def _logged(summary: Summary) -> Summary:
+    logger = get_run_logger()
+    for line in filter(None, (summary.headline, *summary.details)):
+        logger.info("%s", line)
+    for line in (*summary.warnings, *summary.failures):
+        logger.warning("%s", line)
+    return summary

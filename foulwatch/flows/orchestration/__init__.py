@@ -1,1 +1,0 @@
-"""Prefect: its server, the flows over the plain steps, and their schedules."""

@@ -1,0 +1,77 @@
+"""Steps as Prefect tasks, one for each run or model, on local cores or on a Dask cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+from prefect import Task
+from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from foulwatch.errors import MissingExtra, Unavailable
+from foulwatch.pipeline.fan_out import FanOut, Job, Result
+from foulwatch.pipeline.workers import local_pool, worker_count
+from foulwatch.settings import load_settings
+from foulwatch.workspace import Workspace
+
+_RETRY_DELAYS_S = [1.0, 5.0]
+
+
+def task_runner(workspace: Workspace) -> TaskRunner[Any]:
+    address = load_settings(workspace).workers.dask_scheduler
+    if not address:
+        return ThreadPoolTaskRunner(max_workers=worker_count(workspace))
+    try:
+        from distributed import Client
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise MissingExtra("A Dask cluster", "dask") from None
+    try:
+        Client(address, timeout=15, set_as_default=False).close()
+    except (OSError, ValueError):
+        raise Unavailable(
+            f"The Dask scheduler at {address} does not answer.\n"
+            "Start it, or remove `dask_scheduler` from foulwatch.toml."
+        ) from None
+    runner: TaskRunner[Any] = DaskTaskRunner(address=address)
+    return runner
+
+
+@contextmanager
+def as_tasks(workspace: Workspace) -> Iterator[FanOut]:
+    """For use inside a flow. Local tasks are threads that each wait on a worker process."""
+    on_cluster = bool(load_settings(workspace).workers.dask_scheduler)
+    with local_pool(workspace) as pool_for:
+
+        def fan_out(step: Callable[..., Result], jobs: Sequence[Job]) -> Iterator[Result]:
+            pool = None if on_cluster else pool_for(jobs)
+            task = _task(step, pool)
+            if pool is None and not on_cluster:
+                return (task(*job) for job in jobs)
+            futures = [task.submit(*job) for job in jobs]
+            return (future.result() for future in futures)
+
+        yield fan_out
+
+
+def _task(step: Callable[..., Result], pool: Executor | None) -> Task[..., Result]:
+    def call(workspace: Workspace, *names: str) -> Result:
+        return pool.submit(step, workspace, *names).result() if pool else step(workspace, *names)
+
+    return Task(
+        call,
+        name=step.__name__.replace("_", "-"),
+        task_run_name=f"{step.__name__.replace('_', ' ')} {{names}}",
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(_RETRY_DELAYS_S),
+        retry_delay_seconds=_RETRY_DELAYS_S,
+        retry_condition_fn=_may_pass,
+    )
+
+
+def _may_pass(task: object, task_run: object, state: Any) -> bool:
+    return isinstance(state.result(raise_on_failure=False), Unavailable)

@@ -1,0 +1,61 @@
+"""Small operations on arrays that several models share."""
+
+from __future__ import annotations
+
+from math import isfinite
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from foulwatch.modeling.numerics.signals import Array, Indices
+
+Z90 = 1.645  # standard deviations either side of a normal 90 % interval
+_WINDOW = 9  # readings in a running median
+
+
+def evenly_spaced(count: int, most: int) -> Indices:
+    """Up to `most` positions out of `count`, with both ends."""
+    return np.round(np.linspace(0, count - 1, min(count, most))).astype(np.intp)
+
+
+def rounded(values: Array, digits: int = 6) -> list[float | None]:
+    """For storing as JSON: so many significant digits, and None for what is no number."""
+    return [float(f"{x:.{digits}g}") if isfinite(x) else None for x in values.tolist()]
+
+
+def means_by(groups: NDArray[np.integer], table: Array) -> Array:
+    """The mean row of `table` for each group, in the groups' order."""
+    _, member, counts = np.unique(groups, return_inverse=True, return_counts=True)
+    return np.column_stack([np.bincount(member, column) / counts for column in table.T])
+
+
+def block_means(edges: np.ndarray, values: Array) -> Array:
+    """The mean between each two neighbouring positions, the last of which is the length."""
+    return np.add.reduceat(values, edges[:-1]) / np.diff(edges)
+
+
+def throughput(time: Array, flux: Array) -> Array:
+    """Permeate per area in m since time zero: it flowed before the first point and in gaps too."""
+    means = np.concatenate([flux[:1], (flux[1:] + flux[:-1]) / 2])
+    return np.cumsum(means * np.diff(time, prepend=0.0))
+
+
+def without_noise(values: Array) -> Array:
+    """A logged condition with its gaps bridged and its scatter removed; steps are kept."""
+    if (values == values[0]).all():
+        return values
+    known = np.flatnonzero(np.isfinite(values))
+    if len(known) < len(values):
+        values = np.interp(np.arange(len(values)), known, values[known])
+    steps = np.abs(np.diff(values))
+    # Set points from a sheet change in a few steps, and have no noise.
+    if len(values) < _WINDOW or np.count_nonzero(steps) < len(steps) / 4:
+        return values
+    half = _WINDOW // 2
+    padded = np.concatenate([values[half:0:-1], values, values[-2 : -half - 2 : -1]])
+    smooth: Array = np.sort(sliding_window_view(padded, _WINDOW))[:, half]
+    noise = np.sort(steps)[3 * len(steps) // 4] / 1.63  # that quartile of white noise's steps
+    if np.ptp(smooth) <= 3.5 * noise:
+        return np.full(len(values), np.median(values))
+    return smooth

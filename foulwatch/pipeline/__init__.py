@@ -1,0 +1,1 @@
+"""The plain steps that join the stages: ingest, refit, report, predict, simulate."""

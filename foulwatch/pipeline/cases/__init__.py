@@ -1,0 +1,1 @@
+"""`simulate` and `plan` for each kind of case."""

@@ -1,0 +1,113 @@
+"""A batch run: from its logs to flux, resistances and analyses, and into the store."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from foulwatch.channels import CONDITIONS, FLUX_SOURCES, PHASE_KINDS
+from foulwatch.common.records import Flag, Note, now_us
+from foulwatch.db import measurements, readings
+from foulwatch.db.database import Connection
+from foulwatch.db.runs import StoredRun, replace_notes
+from foulwatch.ingest.merging import MergedLog
+from foulwatch.ingest.validation.agreement import disagreements
+from foulwatch.ingest.validation.checks import validate
+from foulwatch.ingest.validation.gaps import gaps
+from foulwatch.ingest.validation.series import Series
+from foulwatch.ingest.validation.sheet_mistakes import temperature_mistakes
+from foulwatch.ingest.windows import EVERYTHING
+from foulwatch.modeling.measured.batch import measure_batch
+from foulwatch.modeling.measured.results import EarlierRm, Measurement, Resistances
+from foulwatch.modeling.numerics.signals import Signal
+from foulwatch.modeling.prediction.model import Run
+from foulwatch.modeling.prediction.runs import build_run
+from foulwatch.pipeline.ingesting.changes import QUIET_US
+from foulwatch.sheet.moments import Timeline, shown
+from foulwatch.sheet.run import RunSheet
+from foulwatch.units import SECOND_US
+
+
+@dataclass(frozen=True)
+class Batch:
+    logs: Sequence[MergedLog]
+    finished: bool
+    measured: Measurement
+    run: Run
+    samples: pd.DataFrame
+    flags: Sequence[Flag]
+    notes: Sequence[Note]
+
+    @property
+    def resistances(self) -> Resistances:
+        return self.run.resistances
+
+    def logged_conditions(self) -> dict[str, float]:
+        """The run's typical operating values in SI: on feed, or for a water test overall."""
+        flux = self.measured.flux
+        on_feed = flux[flux["kind"] == PHASE_KINDS.index("feed")]
+        medians = (on_feed if len(on_feed) else flux)[["tmp", "temperature"]].median()
+        schedule = self.run.plan.schedule
+        others = schedule[[n for n in schedule if n in CONDITIONS or n in self.run.signals]]
+        return {**others.median().dropna().to_dict(), **medians.dropna().to_dict()}
+
+
+def as_signals(channels: Mapping[str, Series]) -> dict[str, Signal]:
+    return {name: Signal(series.time_us, series.values) for name, series in channels.items()}
+
+
+def compute_batch(
+    sheet: RunSheet, timeline: Timeline, logs: Sequence[MergedLog], lent: EarlierRm | None
+) -> Batch:
+    validated = validate(sheet, logs, EVERYTHING)
+    signals = as_signals(validated.channels)
+    why_open = _why_open(sheet, timeline, signals)
+    measured = measure_batch(signals, sheet, timeline, not why_open, lent)
+    flags = [*validated.flags, *gaps(logs, EVERYTHING, {}), *measured.flags]
+    doubts = [*temperature_mistakes(sheet, logs), *disagreements(sheet, validated.channels)]
+    notes = [*doubts, *measured.notes]
+    if why_open:
+        remedy = "If it is over, add finished = true at the top of its sheet."
+        notes.append(
+            Note("warning", f"The run is open, with no final figures: {why_open}. {remedy}")
+        )
+    samples = pd.DataFrame()
+    if sheet.feed.components or sheet.dilution:
+        from foulwatch.modeling.physical.diafiltration.analyses import analyse_components
+
+        analysis = analyse_components(sheet, timeline, signals, measured)
+        samples, flags, notes = (
+            analysis.samples,
+            [*flags, *analysis.flags],
+            [*notes, *analysis.notes],
+        )
+    resistances = measured.resistances or Resistances()
+    signals = readings.without_flagged(signals, flags)
+    run = build_run(sheet, timeline, measured.flux, measured.phases, resistances, signals)
+    return Batch(logs, not why_open, measured, run, samples, flags, notes)
+
+
+def _why_open(sheet: RunSheet, timeline: Timeline, signals: Mapping[str, Signal]) -> str:
+    if sheet.finished is not None:
+        return "" if sheet.finished else "its sheet says so"
+    if not sheet.phase:
+        return "its last reading is under an hour old" * (now_us() - timeline.last_us < QUIET_US)
+    end_us = sheet.spans(timeline)[-1].end_us
+    sources = [signals[name] for name in FLUX_SOURCES if name in signals] or signals.values()
+    # The reading that would have fallen on the phase's very end is not waited for.
+    reach = [s.time_us[-1] + max(2 * s.step_us, SECOND_US) for s in sources if len(s.time_us)]
+    if max(reach, default=0) >= end_us:
+        return ""
+    return f"its logs stop before the last phase ends, {shown(end_us, sheet.zone)}"
+
+
+def write_batch(connection: Connection, stored: StoredRun, batch: Batch) -> None:
+    sheet = batch.run.plan.sheet
+    readings.add_readings(connection, stored.id, sheet, batch.logs, EVERYTHING)
+    readings.replace_flags(connection, stored.id, batch.flags)
+    measurements.replace_measurement(connection, stored, batch.measured)
+    measurements.replace_resistances(connection, stored.id, batch.resistances)
+    measurements.replace_samples(connection, stored.id, batch.samples)
+    replace_notes(connection, stored.id, "measured", batch.notes)

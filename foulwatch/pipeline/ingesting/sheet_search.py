@@ -1,0 +1,59 @@
+"""The sheets that some paths lead to, and the logs that no sheet names yet."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from foulwatch.db.files import Problem
+from foulwatch.errors import FoulwatchError, Unavailable
+from foulwatch.ingest.companions import companions
+from foulwatch.ingest.sheets import files_under, is_sheet, read_sheet
+from foulwatch.ingest.sources import matching_files
+from foulwatch.operating.passes import Summary
+from foulwatch.pipeline.ingesting.changes import log_patterns
+
+_LOG_SUFFIXES = {
+    *(".csv", ".tsv", ".txt", ".log", ".dat", ".gz", ".zip", ".xlsx", ".xls", ".ods"),
+    *(".parquet", ".lvm", ".tdms", ".dbf"),
+}
+_DRAFT = "`foulwatch describe LOG > run.toml` drafts one."
+
+
+def find_sheets(paths: Sequence[Path], summary: Summary, expected: bool = True) -> list[Path]:
+    """A path that leads nowhere is added to the failures; an empty folder only if `expected`."""
+    sheets: list[Path] = []
+    for path in paths:
+        try:
+            if path.is_dir():
+                found = [file for file in files_under(path) if is_sheet(file)]
+                if expected and not found:
+                    raise FoulwatchError(f"{path}: it holds no run.toml or *.run.toml.\n{_DRAFT}")
+            elif not path.exists():
+                raise Unavailable(f"{path}: there is no such file or folder, or it is unreachable.")
+            elif path.suffix.lower() != ".toml":
+                raise FoulwatchError(f"{path}: this is not a run sheet.\n{_DRAFT}")
+            else:
+                found = [path]
+            sheets += [sheet.resolve() for sheet in found]
+        except (FoulwatchError, OSError) as error:
+            summary.failures.append(str(error))
+            summary.transient |= isinstance(error, Unavailable | OSError)
+    return list(dict.fromkeys(sheets))
+
+
+def waiting_logs(inbox: Path) -> list[Problem]:
+    present = list(files_under(inbox))
+    named: set[Path] = set()
+    for sheet in filter(is_sheet, present):
+        with suppress(FoulwatchError):
+            for pattern in log_patterns(read_sheet(sheet)):
+                for log in matching_files(sheet.parent, pattern).values():
+                    named |= {file.resolve() for file in (log, *companions(log))}
+    message = f"No run sheet names this log yet. {_DRAFT}"
+    return [
+        Problem(file.relative_to(inbox).as_posix(), str(file), "waiting", message)
+        for file in present
+        if file.suffix.lower() in _LOG_SUFFIXES and file.resolve() not in named
+    ]

@@ -1,0 +1,141 @@
+"""One run from its files into the store, in one transaction."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from foulwatch.common.records import Note
+from foulwatch.db import files, measurements, readings, runs
+from foulwatch.db.database import Connection, Database
+from foulwatch.db.findings import save_finding
+from foulwatch.db.fits import outdate_run_fits
+from foulwatch.db.membranes import LENT_RM, MeasuredRms
+from foulwatch.errors import NameTaken, Overtaken, Refusal
+from foulwatch.ingest.archive import Archive
+from foulwatch.ingest.companions import companions
+from foulwatch.ingest.sheets import check_sheet
+from foulwatch.ingest.sources import Source
+from foulwatch.ingest.validation.sheet_mistakes import sheet_mistakes, timing_mistakes
+from foulwatch.modeling.measured.results import EarlierRm
+from foulwatch.modeling.measured.stretch import train_resistances
+from foulwatch.pipeline.ingesting.batch import compute_batch, write_batch
+from foulwatch.pipeline.ingesting.changes import Survey
+from foulwatch.pipeline.ingesting.predictions import predict_run, write_predictions
+from foulwatch.pipeline.ingesting.run_logs import RunLogs
+from foulwatch.pipeline.ingesting.run_record import condition_rows, file_notes, run_columns
+from foulwatch.pipeline.ingesting.train_stretches import write_stretches
+from foulwatch.pipeline.trains import update_train
+from foulwatch.settings import Settings
+
+
+def store_run(
+    database: Database, archive: Archive, settings: Settings, found: Survey, afresh: bool = False
+) -> list[tuple[Source, Refusal]]:
+    """Returns the logs of a train that were left out. `afresh` recomputes all of a train."""
+    # A run stays in the zone it was first read in, also if the computer's zone changes.
+    zone = found.stored.timezone if found.stored and not settings.timezone else settings.zone
+    sheet = check_sheet(found.document, found.path.name, zone)
+    afresh |= found.sheet_changed or sheet.type == "batch" or bool(sheet.phase)
+    afresh |= found.stored is not None and found.stored.timezone != sheet.timezone
+    _archive(archive, found)
+    run_logs = RunLogs(sheet, settings.limits, lambda source: source.archived(archive))
+    run_logs.take_in(found, afresh)
+    spans = run_logs.spans()
+    timeline = sheet.timeline(min(s[0] for s in spans.values()), max(s[1] for s in spans.values()))
+    columns = run_columns(found, run_logs, timeline)
+    _refuse_another_runs_name(found, run_logs, columns)
+    notes = [
+        *sheet_mistakes(sheet),
+        *timing_mistakes(sheet, timeline, spans),
+        *file_notes(run_logs),
+    ]
+    if "timezone" not in found.document and not settings.timezone:
+        notes.append(Note("assumption", f"The sheet names no time zone: {zone} is assumed."))
+
+    with database.reading() as connection:
+        lent = MeasuredRms(connection).latest(sheet.membrane.name, columns["start_us"], sheet.name)
+        earlier_rm = EarlierRm(*lent) if lent else None
+        batch = None
+        if sheet.type == "batch":
+            batch = compute_batch(sheet, timeline, run_logs.merged(None), earlier_rm)
+            predictions, unpredicted = predict_run(connection, batch.run, batch.finished)
+            columns["finished"], notes = batch.finished, notes + unpredicted
+
+    with database.writing() as connection:
+        _claim(connection, found)
+        run = runs.save_run(connection, sheet.name, **columns)
+        if afresh:
+            readings.clear_readings(connection, run.id)
+            measurements.clear_results(connection, run.id)
+            readings.replace_channels(connection, run.id, sheet)
+            outdate_run_fits(connection, run)
+        if batch:
+            write_batch(connection, run, batch)
+            write_predictions(connection, run, predictions)
+            resistances = batch.resistances
+        else:
+            write_stretches(connection, run, run_logs)
+            resistances = train_resistances(sheet, earlier_rm)
+            measurements.replace_resistances(connection, run.id, resistances)
+            update_train(connection, run)
+        if not (resistances.rm_measured or sheet.membrane.resistance):
+            save_finding(connection, run.id, LENT_RM, {"lent": list(lent or ())})
+        logged = batch.logged_conditions() if batch else {}
+        runs.replace_conditions(connection, run.id, condition_rows(sheet, logged))
+        runs.replace_notes(connection, run.id, "files", notes)
+        files.save_sources(connection, run.id, [found.sheet_file, *run_logs.accounted()])
+    _drop_outgrown(database, archive, found)
+    return run_logs.refused
+
+
+def _archive(archive: Archive, found: Survey) -> None:
+    for source in (found.sheet_file, *found.present):
+        if not all(archive.path(h).exists() for h in (source.sha256, *source.companions.values())):
+            source.sha256 = archive.add(Path(source.path))
+            source.companions = {p.name: archive.add(p) for p in companions(Path(source.path))}
+
+
+def _claim(connection: Connection, found: Survey) -> None:
+    """Make sure that nobody else stored this run while it was being computed."""
+    runs.lock_run(connection, found.name)
+    now = next(iter(runs.stored_runs(connection, name=found.name)), None)
+    if (now and now.data_hash) != (found.stored and found.stored.data_hash):
+        raise Overtaken(f"{found.name} was stored by another process meanwhile.")
+
+
+def _refuse_another_runs_name(found: Survey, run_logs: RunLogs, columns: Mapping[str, Any]) -> None:
+    """A sheet that moved is the same run; one that reuses a name for other data is not."""
+    stored = found.stored
+    if stored is None or stored.sheet_path == str(found.path):
+        return
+    if stored.is_train and run_logs.sheet.type == "continuous":
+        return
+    shared = {source.sha256 for source in found.known} & {s.sha256 for s in found.present}
+    overlap = columns["start_us"] <= stored.end_us and stored.start_us <= columns["end_us"]
+    if not (overlap or (shared and not found.sheet_changed)):
+        raise NameTaken(
+            found.path.name,
+            f'the name "{found.name}" belongs to another run, from {stored.sheet_path}',
+            "Give this run a `name` of its own.",
+        )
+
+
+def _drop_outgrown(database: Database, archive: Archive, found: Survey) -> None:
+    """A log that grows all day must not leave a copy of itself for every pass."""
+    for source in found.present:
+        earlier = found.earlier(source)
+        if earlier and archive.continues(earlier.sha256, source.sha256):
+            with database.reading() as connection:
+                if not files.is_referenced(connection, earlier.sha256):
+                    archive.path(earlier.sha256).unlink(missing_ok=True)
+
+
+def from_archive(connection: Connection, name: str) -> Survey:
+    """A stored run as if its archived files had just been found."""
+    run = runs.find_run(connection, name)
+    known = files.load_sources(connection, run.id)
+    sheet_file = next(source for source in known if source.role == "sheet")
+    return Survey(Path(run.sheet_path), run.document, replace(sheet_file), [], run, known)

@@ -1,0 +1,87 @@
+"""Steps for plant trains. Every pass watches for silence, so what is heavy is imported late."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from foulwatch.common.records import Alert
+from foulwatch.db.alerts import sync_alerts
+from foulwatch.db.database import Connection
+from foulwatch.db.findings import load_finding, save_finding
+from foulwatch.db.runs import StoredRun, replace_notes, stored_runs
+from foulwatch.units import SECOND_US
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from foulwatch.modeling.prediction.model import Fit
+    from foulwatch.modeling.trains.analysis import TrainAnalysis
+
+OTHER_TRAINS = 3  # on which a train's perceptron is scored
+
+
+def update_train(connection: Connection, run: StoredRun) -> None:
+    """Conclude everything anew from the daily table, so that the order of imports cannot matter."""
+    from foulwatch.db import trains
+    from foulwatch.modeling.trains.alerts import KINDS, train_alerts
+    from foulwatch.modeling.trains.analysis import SHOWN_DAYS
+    from foulwatch.modeling.trains.summary import summarise, usual_silence
+
+    days, analysis = _analysed(connection, run)
+    old, new = days[analysis.normalised.columns], analysis.normalised
+    changed = (old != new) & (old.notna() | new.notna())
+    trains.update_days(connection, run.id, new[changed.any(axis="columns")])
+    trains.replace_cleanings(connection, run.id, analysis.cleanings)
+    trains.replace_periods(connection, run.id, analysis.periods)
+    forecast = analysis.prospect.forecast
+    shown = None if forecast is None else forecast.head(SHOWN_DAYS)
+    trains.replace_forecast(connection, run.id, shown, analysis.trend.corrected)
+    save_finding(connection, run.id, "train", summarise(analysis, run.sheet))
+    silence = run.sheet.thresholds.silence or usual_silence(days.index)
+    save_finding(connection, run.id, "silence", {"seconds": silence})
+    replace_notes(connection, run.id, "train", analysis.notes)
+    sync_alerts(connection, run.id, KINDS, train_alerts(analysis, run.sheet))
+
+
+def watch_silence(connection: Connection, now_us: int) -> None:
+    """Raise an alert for each train whose logs have stopped, and close it when they resume."""
+    for run in stored_runs(connection, type="continuous"):
+        allowed = load_finding(connection, run.id, "silence")
+        watched = not (run.document.get("finished") or run.excluded)
+        alerts = []
+        if allowed and watched and now_us > (due := run.last_us + allowed["seconds"] * SECOND_US):
+            last = datetime.fromtimestamp(run.last_us // SECOND_US, run.zone)
+            message = (
+                f"Logs have stopped arriving: the last reading is of {last:%Y-%m-%d %H:%M}. "
+                "Check the export, or set `finished = true` in the sheet of a retired train."
+            )
+            alerts.append(Alert("logs-stopped", str(run.last_us), int(due), message))
+        sync_alerts(connection, run.id, ["logs-stopped"], alerts)
+
+
+def fit_train(connection: Connection, run: StoredRun) -> list[Fit]:
+    """The resistance model of each period, and the perceptron, scored on other trains too."""
+    from foulwatch.modeling.trains.estimate import estimate_inputs, fit_estimate
+    from foulwatch.modeling.trains.series_fit import fit_periods
+
+    def inputs(train: StoredRun) -> pd.DataFrame:
+        days, analysis = _analysed(connection, train)
+        return estimate_inputs(days, analysis.periods)
+
+    days, analysis = _analysed(connection, run)
+    trains = stored_runs(connection, type="continuous", excluded=False)
+    trains.sort(key=lambda train: train.campaign != run.campaign)
+    others = ((train.name, inputs(train)) for train in trains if train.id != run.id)
+    estimate = fit_estimate(estimate_inputs(days, analysis.periods), others, OTHER_TRAINS)
+    fits = [*fit_periods(days, analysis.periods), *([estimate] if estimate else [])]
+    return [replace(fit, runs=[run.name]) for fit in fits]
+
+
+def _analysed(connection: Connection, run: StoredRun) -> tuple[pd.DataFrame, TrainAnalysis]:
+    from foulwatch.db.trains import cleaning_phases, load_days
+    from foulwatch.modeling.trains.analysis import analyse_train
+
+    days = load_days(connection, run.id)
+    return days, analyse_train(days, cleaning_phases(connection, run.id), run.sheet)

@@ -1,0 +1,135 @@
+"""Every page in real Chromium, with no console error and no request to anywhere else."""
+
+import shutil
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from foulwatch.reports.blocks import Link
+from foulwatch.reports.render import page_file
+from tests.dashboard.site import ODD, PAGES
+
+TABLET = {"width": 768, "height": 1024}
+PATIENCE_MS = 45_000
+QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+DRAWN = """() => [...document.querySelectorAll(".chart")].every((chart) =>
+    chart.closest("details:not([open])") ||
+    chart.querySelector(".main-svg") && (!chart.dataset.source || chart.ariaBusy === "false"))"""
+
+
+@pytest.fixture(scope="module")
+def address(site):
+    with site.start("dashboard", "--port", 0, env={"FOULWATCH_TOKEN": ""}) as server:
+        yield server.stdout.readline().split()[-1].rstrip("/")
+        server.terminate()
+        assert (server.communicate(timeout=60)[1], server.returncode) == ("Ctrl-C stops it.\n", 0)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("no Chromium on PATH")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        yield browser.new_context(viewport=TABLET)
+        browser.close()
+
+
+@pytest.fixture
+def page(browser, address):
+    page, faults, requests = browser.new_page(), [], []
+    page.set_default_timeout(PATIENCE_MS)
+    page.on("console", lambda said: said.type == "error" and faults.append(said.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: requests.append(request.url))
+    yield page
+    page.close()
+    assert faults == []
+    assert [url for url in requests if not url.startswith((address, "file:", "data:"))] == []
+
+
+def visit(page, url):
+    page.goto(url)
+    page.wait_for_function(DRAWN)
+    assert page.locator(".lead").inner_text()
+    assert page.evaluate("document.documentElement.scrollWidth") <= TABLET["width"], url
+    assert page.locator("main img").count() == 0
+
+
+def test_every_page_draws_within_a_tablets_width(page, address):
+    for path in PAGES.values():
+        visit(page, address + path)
+        assert page.evaluate("""[...document.querySelectorAll("input:not([type=hidden]), select")]
+            .every((input) => input.labels.length || input.ariaLabel)""")
+
+
+def test_dragging_across_a_trend_fetches_its_detail_and_can_be_shared(page, address):
+    visit(page, address + PAGES["zoom"])
+    first, last = page.locator(".chart").first, page.locator(".chart").last
+    expect(last).to_contain_text("lowest to highest")
+    box = first.locator(".nsewdrag").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 40, y, steps=3)
+    page.mouse.up()
+    expect(last).to_contain_text("every reading")
+    shared = page.url
+    assert parse_qs(urlsplit(shared).query)["since"][0].startswith("2026-01-2")
+    first.get_by_role("button", name="Autoscale").dispatch_event("click")
+    expect(last).to_contain_text("lowest to highest")
+    visit(page, shared)
+    expect(last).to_contain_text("every reading")
+    page.mouse.dblclick(x, y)
+    expect(last).to_contain_text("lowest to highest")
+
+
+def test_the_history_by_keyboard(page, address):
+    visit(page, address + "/history")
+    page.get_by_label("Condition").select_option("tmp")
+    page.get_by_label("From").fill("1.1")
+    page.keyboard.press("Enter")
+    expect(page.locator(".lead")).to_contain_text("leave 2 of 5 runs")
+    page.get_by_label(f"Overlay {ODD}").press("Space")
+    page.get_by_role("button", name="Overlay").press("Enter")
+    expect(page.locator(".legendtext").first).to_have_text(ODD)
+    expect(page.locator(".lead")).to_contain_text("leave 2 of 5 runs")
+
+
+def test_the_forms_answer(page, address):
+    visit(page, address + PAGES["what if"])
+    page.get_by_label("tmp (bar)").fill("3")
+    page.keyboard.press("Enter")
+    expect(page.locator("p.warning")).to_contain_text("Outside the training runs' range")
+    visit(page, address + "/sql")
+    page.get_by_label("Query").fill("select count(*) * 111 as n\nfrom runs")
+    page.keyboard.press("Control+Enter")
+    expect(page.locator("td").first).to_have_text("555")
+
+
+def test_the_static_reports_open_from_disk(page, site):
+    visit(page, (site.workspace.reports / "index.html").as_uri())
+    for link in (ODD, "Its campaign's models", "Overview", "PES 1", "Overview", "train"):
+        page.get_by_role("link", name=link, exact=True).first.click()
+        page.wait_for_load_state()
+        page.wait_for_function(DRAWN)
+    assert page.url.endswith(page_file(Link("", "run", "train")))
+    assert page.locator(".chart .main-svg").count()
+
+
+def test_one_file_holds_a_whole_report_and_prints_all_of_it(page, site, tmp_path):
+    site("report", ODD, "--output", tmp_path / "run.html")
+    visit(page, (tmp_path / "run.html").as_uri())
+    assert page.locator("h1").inner_text() == ODD
+    assert page.locator("script[src], link[rel=stylesheet], main a").count() == 0
+    page.evaluate(
+        'addEventListener("beforeprint", () => (window.folded = '
+        'document.querySelectorAll("details:not([open])").length))'
+    )
+    assert page.locator("details:not([open])").count()
+    assert page.pdf().startswith(b"%PDF")
+    assert page.evaluate("window.folded") == 0
