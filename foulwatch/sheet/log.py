@@ -8,10 +8,14 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator
 
 from foulwatch.sheet.strict_tables import Duration, Table, Zone, in_si
+from foulwatch.units import DAY
 
 Column = str | PositiveInt
+Code = int | str
+Cell = bool | int | float | str
 Format = Literal["delimited", "excel", "parquet", "lvm", "tdms", "balance", "tall", "dbf"]
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_LONGEST_HOLD_DAYS = 31
 
 
 class TimeSpec(Table):
@@ -34,12 +38,13 @@ class TimeSpec(Table):
 
 
 class ChannelSpec(Table):
-    """The value is `scale` times the reading, plus `offset`."""
+    """The value is `scale` times the reading, plus `offset`. `quality` is its status column."""
 
     column: Column | None = None
     unit: str | None = None
     scale: float = 1.0
     offset: str | float | None = None
+    quality: Column | None = None
 
     @classmethod
     def expand(cls, given: Any) -> Any:
@@ -65,6 +70,31 @@ class FileSpec(Table):
     decimal: Literal[".", ","] | None = None
     header: NonNegativeInt | None = None
     tall: TallSpec | None = None
+    where: dict[str, list[Cell]] = Field(default_factory=dict)
+    good: Annotated[list[Code], Field(min_length=1)] | None = None
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _values_by_column(cls, given: Any) -> Any:
+        wanted = (
+            {column: _as_list(values) for column, values in given.items()}
+            if isinstance(given, Mapping)
+            else {"": []}
+        )
+        if not all(cells and all(isinstance(c, Cell) for c in cells) for cells in wanted.values()):
+            raise ValueError(
+                "it does not give a column and the text or number to look for\n"
+                'Write it like where = { train = "A" }.'
+            )
+        return wanted
+
+    @field_validator("good", mode="before")
+    @classmethod
+    def _codes(cls, given: Any) -> Any:
+        codes = [str(code) if isinstance(code, bool) else code for code in _as_list(given)]
+        if not codes or not all(isinstance(code, Code) for code in codes):
+            raise ValueError('it lists whole numbers or words\nWrite good = [0, 4] or ["Good"].')
+        return codes
 
     @field_validator("encoding")
     @classmethod
@@ -87,7 +117,30 @@ class FileSpec(Table):
 
 
 class LogSpec(FileSpec):
+    """`missing` are numbers that mean no reading; `hold` is the longest that a value stands."""
+
     file: str = Field(min_length=1)
     time: TimeSpec = Field(default_factory=TimeSpec)
     interval: Duration | None = None
+    missing: list[float] = Field(default_factory=list)
+    hold: Duration | None = None
     channels: dict[str, ChannelSpec] = Field(min_length=1)
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: Any) -> Any:
+        return _as_list(given)
+
+    @field_validator("hold")
+    @classmethod
+    def _within_a_month(cls, seconds: float) -> float:
+        if seconds > _LONGEST_HOLD_DAYS * DAY:
+            raise ValueError(
+                f"no value is believed to stand for over {_LONGEST_HOLD_DAYS} days\n"
+                "Give the longest time that the historian lets pass between two values of a tag."
+            )
+        return seconds
+
+
+def _as_list(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given]
