@@ -16,21 +16,26 @@ from tests.rigs import write_batch
 COUNTING = "with recursive n(i) as (select 1 union all select i + 1 from n {}) select {} from n"
 
 
+def stored(folder, url=None):
+    workspace = Workspace(folder / "workspace", url)
+    assert not ingest(workspace, [write_batch(folder, "o'hara 5%")]).failures
+    return Database.open(workspace.database)
+
+
 @pytest.fixture(scope="module")
-def stores(tmp_path_factory, postgres_server):
+def sqlite(tmp_path_factory):
+    return stored(tmp_path_factory.mktemp("sqlite"))
+
+
+@pytest.fixture(scope="module")
+def postgresql(tmp_path_factory, postgres_server):
     postgres_server.psql("CREATE DATABASE queried;")
-    found = {}
-    for kind, url in {"sqlite": None, "postgresql": postgres_server.get_uri("queried")}.items():
-        folder = tmp_path_factory.mktemp(kind)
-        workspace = Workspace(folder / "workspace", url)
-        assert not ingest(workspace, [write_batch(folder, "o'hara 5%")]).failures
-        found[kind] = Database.open(workspace.database)
-    return found
+    return stored(tmp_path_factory.mktemp("postgresql"), postgres_server.get_uri("queried"))
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
-def database(request, stores):
-    return stores[request.param]
+def database(request):
+    return request.getfixturevalue(request.param)
 
 
 def values(database, sql, limits=None):
@@ -118,20 +123,20 @@ def test_nothing_is_changed(database, sql):
         ("postgresql", "select count(*) from pg_file_settings"),
     ],
 )
-def test_no_file_and_nothing_of_the_server_is_reached(stores, kind, sql, tmp_path):
+def test_no_file_and_nothing_of_the_server_is_reached(request, kind, sql, tmp_path):
     old, new = tmp_path / "old.txt", tmp_path / "new.db"
     old.write_text("private")
     with pytest.raises(FoulwatchError, match="read-only"):
-        run_query(stores[kind], sql.format(old=old, new=new, folder=tmp_path))
+        run_query(request.getfixturevalue(kind), sql.format(old=old, new=new, folder=tmp_path))
     assert not new.exists()
 
 
-def test_an_ordinary_postgresql_user_can_query(stores, postgres_server):
+def test_an_ordinary_postgresql_user_can_query(postgresql, postgres_server):
     postgres_server.psql(
         "CREATE ROLE analyst LOGIN IN ROLE pg_read_all_data;"
         "ALTER ROLE analyst SET default_transaction_read_only = on;"
     )
-    url = stores["postgresql"].url.set(username="analyst").render_as_string(hide_password=False)
+    url = postgresql.url.set(username="analyst").render_as_string(hide_password=False)
     sql = "select percentile_cont(0.5) within group (order by position), now() > min(started_at)"
     assert values(Database.open(url), f"{sql} from phases") == [(2.0, True)]
 
