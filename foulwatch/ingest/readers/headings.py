@@ -38,7 +38,19 @@ _UNITS = {
     **dict.fromkeys(("liter", "litre", "liters", "litres"), "L"),
     "days": "d", "tage": "d", "lhr": "L/h", "m3hr": "m3/h", "kgm2h": "kg/m2/h", "psid": "psi",
     "galmin": "gpm", "lbs": "lb", "mws": "mH2O", "barü": "barg", "m3m2s": "m/s", "m3m2h": "m/h",
+    **dict.fromkeys(("segundos", "seg", "secondes", "秒"), "s"),
+    **dict.fromkeys(("minutos", "分钟"), "min"),
+    **dict.fromkeys(("horas", "heures", "小时"), "h"),
+    **dict.fromkeys(("gramos", "grammes", "克"), "g"),
+    **dict.fromkeys(("litros", "升"), "L"),
+    "毫升": "mL", "千克": "kg", "兆帕": "MPa", "千帕": "kPa", "摄氏度": "degC", "m3j": "m3/d",
 }  # fmt: skip
+_PER = re.compile(r"(?<![a-z])per(?![a-z])|(?<=[lg3])per(?=min|h|s|d)")
+# A letter that stands apart is a symbol, not a prefix: "m / g" is a mass in grams.
+_LETTER_APART = re.compile(r"[a-z][\s_/]+(?!h2o|ws)[a-z]+")
+# A unit begins after a separator, or where Chinese gives way to Latin letters.
+_TOKEN_START = re.compile(r"[\s_,/]+|(?<=[\u4e00-\u9fff])(?=[A-Za-z°μ%])")
+_CONDUCTIVITY = re.compile(r"(?i)conduct|leitf|leitw|电导|(?<![a-z])(cond|ec|lf)(?![a-z])")
 
 
 @lru_cache(maxsize=4096)
@@ -50,21 +62,29 @@ def fold(name: str) -> str:
 
 def known_unit(text: str) -> str:
     """The unit that `text` spells, if it is one of the trade's; else empty."""
-    plain = fold(text.replace("º", "°")).replace("μ", "u").replace("−", "-").replace("per", "/")
+    plain = _PER.sub("/", fold(text.replace("º", "°")).replace("μ", "u").replace("−", "-"))
     key = re.sub(r"[\s/_*·.^()\[\]]", "", plain)
-    if key == "ms" and re.search(r"m[/_ ]s", plain):
+    if key == "ms" and re.search(r"m[/_ ]+s", plain):
         return "m/s"
-    return _UNITS.get(key, "")
+    unit = _UNITS.get(key, "")
+    return "" if "/" not in unit and _LETTER_APART.fullmatch(plain) else unit
 
 
 def split_unit(name: str) -> tuple[str, str]:
     """A column's name apart from its unit: "TMP [bar]", "tmp_psi", "Druck in bar", "m / g"."""
+    name = unicodedata.normalize("NFKC", name.replace("º", "°"))
+
+    def unit_in(token: str) -> str:
+        # Meters leave out the "/cm" of a conductivity.
+        siemens = fold(token) in ("ms", "us", "μs") and _CONDUCTIVITY.search(name)
+        return known_unit(f"{token}/cm" if siemens else token)
+
     for found in reversed(list(_BRACKETED.finditer(name))):
-        if unit := known_unit(found[1] or found[2] or ""):
+        if unit := unit_in(found[1] or found[2] or ""):
             return name[: found.start()] + name[found.end() :], unit
-    starts = [found.end() for found in re.finditer(r"[\s_,/]+", name)]
+    starts = [found.end() for found in _TOKEN_START.finditer(name)]
     for start in (0, *starts[-4:]):
-        if (start or len(name) > 2) and (unit := known_unit(name[start:])):
+        if (start or len(name) > 2) and (unit := unit_in(name[start:])):
             return name[:start], unit
     return name, ""
 
