@@ -24,10 +24,23 @@ def sync_alerts(
         alert = wanted.pop((row.kind, row.key), None)
         state = {"open": alert is not None, "message": alert.message if alert else row.message}
         if state != {"open": row.open, "message": row.message}:
+            if alert and not row.open:  # it has come back, and that nobody has seen
+                state |= {"acknowledged_us": None, "acknowledged_by": None}
             connection.execute(update(table).filter_by(id=row.id).values(state))
     for alert in wanted.values():
         values = {**vars(alert), "time_us": int(alert.time_us), "raised_us": now_us()}
         connection.execute(insert(table).values(run_id=run_id, open=True, **values))
+
+
+def open_alerts(connection: Connection, run_id: int) -> Sequence[Any]:
+    statement = select(tables.alert).filter_by(run_id=run_id, open=True)
+    return connection.execute(statement.order_by(tables.alert.c.id)).all()
+
+
+def set_acknowledged(connection: Connection, alert_id: int, who: str | None) -> None:
+    """With nobody, it is taken back. The alert stays open for as long as it is true."""
+    seen = {"acknowledged_by": who, "acknowledged_us": now_us() if who else None}
+    connection.execute(update(tables.alert).filter_by(id=alert_id).values(seen))
 
 
 def undelivered(connection: Connection, medium: str) -> Sequence[Any]:

@@ -238,6 +238,8 @@ alert = Table(
     *_required(Text, "kind", "key", "message"),
     *_required(BigInteger, "time_us", "raised_us"),
     *_required(Boolean, "open"),
+    *_optional(BigInteger, "acknowledged_us"),
+    *_optional(Text, "acknowledged_by"),
     UniqueConstraint("run_id", "kind", "key"),
 )
 delivery = Table(
@@ -310,6 +312,16 @@ score = Table(
     _owner("prediction", primary_key=True),
     *_optional(Double, "rmse", "mape", "coverage"),
     *_required(JSON, "others"),
+)
+# A run's history. It goes by name, since a sheet is saved before its run is stored.
+change = Table(
+    "run_change",
+    metadata,
+    _id(),
+    Column("run", Text, nullable=False, index=True),
+    *_required(BigInteger, "time_us"),
+    *_required(Text, "subject", "what", "state"),
+    *_optional(Text, "who", "before", "after"),
 )
 # The latest pass of each kind: ingest, refit, report.
 activity = Table(

@@ -138,8 +138,12 @@ _VIEWS = {
             CASE WHEN NOT x.corrected THEN PERMEABILITY[x.expected] END AS uncorrected_lmh_bar
         FROM forecast {_OF_RUN}""",
     "alerts": """
-        SELECT r.name AS run, TIME[x.time_us] AS time, x.kind, x.message, x.open
+        SELECT r.name AS run, TIME[x.time_us] AS time, x.kind, x.message, x.open,
+            TIME[x.acknowledged_us] AS acknowledged_at, x.acknowledged_by
         FROM alert x LEFT JOIN run r ON r.id = x.run_id""",
+    "changes": """
+        SELECT run, TIME[time_us] AS time, who, what, state = 'undone' AS undone
+        FROM run_change""",
     "fits": """
         SELECT f.id AS fit_id, r.name AS run, f.campaign, f.model, f.rank, LMH[f.rmse] AS rmse_lmh,
             LMH[f.cv_rmse] AS cv_rmse_lmh, f.aic, f.champion, TIME[f.fitted_us] AS fitted_at,
