@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from foulwatch.errors import Refusal, Unavailable
-from foulwatch.sheet.toml_files import read_toml
+from foulwatch.sheet.toml_files import parse_toml, read_toml
 
 if TYPE_CHECKING:
     from foulwatch.sheet.run import RunSheet
@@ -33,9 +33,12 @@ def files_under(folder: Path) -> Iterator[Path]:
         yield from (Path(parent, n) for n in sorted(names) if not n.startswith((".", "~$")))
 
 
-def read_sheet(path: Path) -> Document:
-    """A sheet as plain data, with its includes merged and its name filled in."""
-    document: Document = _plain(_with_includes(path.resolve(), ()))
+def read_sheet(path: Path, text: str | None = None) -> Document:
+    """A sheet as plain data, with its includes merged and its name filled in.
+
+    With `text`, it is what the sheet would be if that were saved there.
+    """
+    document: Document = _plain(_with_includes(path.resolve(), (), text))
     stem = f".{path.name}"[1 : -len(_SUFFIX)] if is_sheet(path) else path.stem
     default = "-".join(part for part in (path.resolve().parent.name, stem) if part)
     name = document.get("name", default)
@@ -53,8 +56,8 @@ def load_sheet(path: Path, default_zone: str = "UTC") -> RunSheet:
     return check_sheet(read_sheet(path), path.name, default_zone)
 
 
-def _with_includes(path: Path, outer: tuple[Path, ...]) -> Document:
-    document = read_toml(path)
+def _with_includes(path: Path, outer: tuple[Path, ...], text: str | None = None) -> Document:
+    document = read_toml(path) if text is None else parse_toml(text, path.name)
     include = document.pop("include", None)
     if include is None:
         return document

@@ -17,6 +17,11 @@ _PATH_LINE = re.compile(r'(?m)\b((?:file|include)\s*=\s*)"([^"\n]*)"')
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a run sheet, case or settings file."""
+    return parse_toml(read_text(path), path.name)
+
+
+def read_text(path: Path) -> str:
+    """A TOML file's text, with its line endings as they are."""
     try:
         with path.open("rb") as stream:
             content = stream.read(_LARGEST + 1)
@@ -26,11 +31,19 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise Unavailable(f"{path} cannot be read now: {error.strerror}.") from error
     if len(content) > _LARGEST:
         raise Refusal(path.name, "it is too large to be a TOML sheet", "Check the path.")
-    text = _decode(content, path).replace("\r\n", "\n").replace("\r", "\n")
+    return _decode(content, path)
+
+
+def parse_toml(text: str, file: str) -> dict[str, Any]:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(_PATH_LINE.sub(_forward_slashes, text))
+        return tomllib.loads(with_forward_slashes(text))
     except tomllib.TOMLDecodeError as error:
-        raise Refusal(path.name, f"this is not valid TOML: {error}", _remedy(text, error)) from None
+        raise Refusal(file, f"this is not valid TOML: {error}", _remedy(text, error)) from None
+
+
+def with_forward_slashes(text: str) -> str:
+    return _PATH_LINE.sub(_forward_slashes, text)
 
 
 def _decode(content: bytes, path: Path) -> str:
