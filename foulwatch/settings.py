@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from datetime import time
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt
 
 from foulwatch.errors import Refusal
 from foulwatch.sheet.strict_tables import Duration, Name, Table, Zone, validated
 from foulwatch.sheet.toml_files import read_toml
-from foulwatch.units import DAY
+from foulwatch.units import DAY, HOUR
 from foulwatch.workspace import Workspace
 
 MEGABYTE = 1e6
@@ -50,6 +51,8 @@ class Schedule(Table):
     ingest_every: Duration = 300.0
     refit_at: time = time(2)
     refit_every: Duration | None = None
+    ingest_limit: Duration = HOUR  # a pass that takes longer is stopped
+    refit_limit: Duration = 6 * HOUR
     keep_history: Duration = 7 * DAY
     folders: list[str] = Field(default_factory=list)  # watched besides the inbox
 
@@ -67,8 +70,29 @@ class Email(Table):
     user: str | None = None
 
 
+# These addresses hold keys, so their refusals must not quote them as other refusals do.
+def _web_address(given: Any) -> str:
+    if not (isinstance(given, str) and re.match("https?://", given)):
+        raise ValueError('this is not a web address\nPut it in quotes, and start it "https://".')
+    return given
+
+
+def _service_addresses(given: Any) -> list[str]:
+    listed = given if isinstance(given, list) else [given]
+    if not all(isinstance(url, str) and "://" in url for url in listed):
+        raise ValueError('these are not addresses\nWrite urls = ["workflows://..."].')
+    return listed
+
+
+WebAddress = Annotated[str, BeforeValidator(_web_address)]
+
+
 class Notify(Table):
-    webhook: str | None = Field(default=None, pattern=r"^https?://", repr=False)
+    """`urls` are Apprise's. The `heartbeat` is called after each good pass."""
+
+    webhook: WebAddress | None = Field(default=None, repr=False)
+    urls: Annotated[list[str], BeforeValidator(_service_addresses)] = Field(default=[], repr=False)
+    heartbeat: WebAddress | None = Field(default=None, repr=False)
     email: Email | None = None
 
 

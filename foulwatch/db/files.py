@@ -74,15 +74,25 @@ def load_problems(connection: Connection, **equal: Any) -> list[Problem]:
 
 
 def replace_problems(
-    connection: Connection, sheet_path: str | None, problems: Sequence[Problem]
+    connection: Connection,
+    sheet_path: str | None,
+    problems: Sequence[Problem],
+    workspace: str | None = None,
 ) -> None:
-    """A sheet's problems, or with no sheet the waiting logs. One that persists keeps its date."""
-    if list(problems) == load_problems(connection, sheet_path=sheet_path):
+    """A sheet's problems, or with no sheet the logs that wait in one `workspace`.
+
+    One that persists keeps its date.
+    """
+    if workspace:  # a list that is nobody's was written before the store was shared
+        unclaimed = update(tables.problem).filter_by(sheet_path=None, workspace=None)
+        connection.execute(unclaimed.values(workspace=workspace))
+    owner = {"sheet_path": sheet_path} | ({"workspace": workspace} if workspace else {})
+    if list(problems) == load_problems(connection, **owner):
         return
-    stored = connection.execute(select(tables.problem).filter_by(sheet_path=sheet_path))
+    stored = connection.execute(select(tables.problem).filter_by(**owner))
     since = {(row.path, row.message): row.seen_us for row in stored}
     rows = [{**vars(p), "seen_us": since.get((p.path, p.message), now_us())} for p in problems]
-    replace_rows(connection, tables.problem, rows, sheet_path=sheet_path)
+    replace_rows(connection, tables.problem, rows, **owner)
 
 
 def sheets_with_problems(connection: Connection) -> Collection[str]:

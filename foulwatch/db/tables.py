@@ -110,6 +110,7 @@ problem = Table(
     _id(),
     Column("sheet_path", Text, index=True),
     *_optional(Text, "run", "sha256", "data_hash"),
+    *_optional(Text, "workspace"),  # whose inbox a log waits in, where several share the store
     *_required(Text, "name", "path", "status", "message"),
     *_required(BigInteger, "seen_us"),
 )
@@ -247,8 +248,9 @@ delivery = Table(
     metadata,
     _owner("alert", primary_key=True),
     _key("medium", Text),
-    *_optional(BigInteger, "sent_us"),
+    *_optional(BigInteger, "sent_us", "tried_us"),
     *_optional(Text, "error"),
+    *_optional(Boolean, "refused"),  # for good, as against a fault that may pass
 )
 campaign = Table(
     "campaign",

@@ -9,6 +9,7 @@ down_revision = "0001"
 
 def upgrade() -> None:
     _history()
+    _operating()
 
 
 def _history() -> None:
@@ -24,3 +25,9 @@ def _history() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_run_change"),
     )
     op.create_index("ix_run_change_run", "run_change", ["run"])
+
+
+def _operating() -> None:
+    op.add_column("delivery", sa.Column("tried_us", sa.BigInteger()))
+    op.add_column("delivery", sa.Column("refused", sa.Boolean()))
+    op.add_column("problem", sa.Column("workspace", sa.Text()))
