@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from math import inf
 
@@ -40,6 +41,7 @@ CHANNELS = {
     ),
     "feed_conductivity": _CONDUCTIVITY,
     "permeate_conductivity": _CONDUCTIVITY,
+    "retentate_conductivity": _CONDUCTIVITY,
     "ph": Channel("", "", low=0, high=14),
     "solids": Channel("kg/m^3", "g/L", low=0, high=1000),
     "mode": Channel("", ""),
@@ -57,5 +59,19 @@ CUMULATIVE = ("permeate_mass", "permeate_volume")
 FLUX_SOURCES = ("flux", "permeate_flow", *CUMULATIVE)
 PRESSURES = ("tmp", "feed_pressure", "retentate_pressure", "permeate_pressure")
 
+# What is usually logged for one stage of an RO or NF train, as `stage_2_feed_pressure`.
+STAGE_QUANTITIES = (*PRESSURES[1:], "permeate_flow", "permeate_conductivity")
+
 # The position in this tuple is stored with each flux value: append only.
 PHASE_KINDS = ("idle", "feed", "water", "rinse", "clean", "backwash")
+
+
+def stage_channel(stage: int, quantity: str) -> str:
+    """The name of a stage's channel. Stages count from 1."""
+    return f"stage_{stage}_{quantity}"
+
+
+def split_stage(name: str) -> tuple[int, str]:
+    """A channel's stage and what it measures: (2, "feed_pressure"). The train's own are stage 0."""
+    found = re.fullmatch(r"stage_([1-9]\d?)_(.+)", name)
+    return (int(found[1]), found[2]) if found else (0, name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from foulwatch.sheet.fibre import FibreFeedKeys
 from foulwatch.sheet.strict_tables import (
@@ -19,6 +19,7 @@ from foulwatch.sheet.strict_tables import (
     Volume,
     in_si,
 )
+from foulwatch.sheet.train import Process, StatedFactor
 
 
 class Membrane(Table):
@@ -26,6 +27,8 @@ class Membrane(Table):
     area: Area | None = None
     mwco: Annotated[float, in_si("Da"), Field(gt=0)] | None = None
     resistance: Resistance | None = None
+    process: Annotated[Process, BeforeValidator(lambda given: str(given).lower())] | None = None
+    temperature_factor: StatedFactor | None = None
 
 
 class Feed(FibreFeedKeys):

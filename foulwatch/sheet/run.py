@@ -10,7 +10,15 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
-from foulwatch.channels import CHANNELS, CONDITIONS, FLUX_SOURCES, PRESSURES, Channel
+from foulwatch.channels import (
+    CHANNELS,
+    CONDITIONS,
+    FLUX_SOURCES,
+    PRESSURES,
+    Channel,
+    split_stage,
+    stage_channel,
+)
 from foulwatch.errors import Refusal
 from foulwatch.sheet.conditions import Conditions, refuse_near_miss
 from foulwatch.sheet.diafiltration import DiafiltrationKeys
@@ -20,7 +28,7 @@ from foulwatch.sheet.materials import Feed, Membrane
 from foulwatch.sheet.moments import Dated, Timeline, from_us, shown, to_us
 from foulwatch.sheet.phases import Dilution, Modes, PhaseSpan, PhaseSpec
 from foulwatch.sheet.strict_tables import Name, Zone
-from foulwatch.sheet.train import TrainKeys
+from foulwatch.sheet.train import TemperatureFactor, TrainKeys
 from foulwatch.units import (
     DAY_US,
     Conversion,
@@ -61,10 +69,37 @@ class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys):
 
     @property
     def area(self) -> float | None:
-        """Membrane area in m²: as stated, else the inner wall of the module's fibres."""
+        """Membrane area in m²: the stages', else as stated, else the inner wall of the fibres."""
+        if self.stage:
+            return sum(stage.area for stage in self.stage)
         if self.membrane.area or not self.module:
             return self.membrane.area
         return 2 * pi * self.module.radius * self.module.length * self.module.fibres
+
+    @property
+    def process(self) -> str | None:
+        """As stated, else RO where osmotic pressure follows conductivity, else unknown."""
+        coefficient = self.feed.osmotic_pressure
+        desalts = isinstance(coefficient, float) and coefficient > 0
+        return self.membrane.process or ("ro" if desalts else None)
+
+    @property
+    def temperature_factor(self) -> TemperatureFactor:
+        """As stated, else that of polyamide for RO, else water's viscosity."""
+        usual = TemperatureFactor("polyamide" if self.process == "ro" else "viscosity")
+        return self.membrane.temperature_factor or usual
+
+    @property
+    def summed_flows(self) -> list[str]:
+        """The stages' permeate flows, where their sum is the train's only source of flux."""
+        flows = [stage_channel(n, "permeate_flow") for n in range(1, len(self.stage) + 1)]
+        mapped = set(self.mapped)
+        return flows if mapped.issuperset(flows) and mapped.isdisjoint(FLUX_SOURCES) else []
+
+    def quantity(self, name: str) -> str:
+        """What a channel measures: `feed_pressure` for `stage_2_feed_pressure`, else its name."""
+        quantity = split_stage(name)[1]
+        return quantity if self.stage and quantity in CHANNELS else name
 
     @property
     def mapped(self) -> list[str]:
@@ -78,6 +113,7 @@ class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys):
 
     def channel(self, name: str) -> Channel:
         """A known channel, a component's analysis, or one of the user's own."""
+        name = self.quantity(name)
         if name in CONDITIONS or name in CHANNELS:
             return CHANNELS.get(name) or CONDITIONS[name]
         side, _, component = name.partition("_")
@@ -92,6 +128,7 @@ class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys):
 
     def conversion(self, name: str, spec: ChannelSpec, unit: str | None = None) -> Conversion:
         """From a column's numbers to SI. `unit` is the file's own, where it states one."""
+        name = self.quantity(name)
         channel, unit = self.channel(name), unit or spec.unit or ""
         if unit == channel.unit:
             line = channel.conversion
@@ -158,7 +195,13 @@ class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys):
         known = [*CHANNELS, *(f"{side}_{c}" for side in sides for c in self.feed.components)]
         for log in self.log:
             for name, spec in log.channels.items():
-                refuse_near_miss(name, known)
+                stage, quantity = split_stage(name) if self.stage else (0, name)
+                refuse_near_miss(quantity, known)
+                if stage > len(self.stage):
+                    raise ValueError(
+                        f"channel `{name}` is of a stage that the sheet does not list\n"
+                        "Add a [[stage]] table with its area for each stage, in order."
+                    )
                 if spec.scale == 0:
                     raise ValueError(f"channel `{name}` has a scale of zero")
                 try:
