@@ -6,13 +6,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from foulwatch.modeling.measured.darcy import total_resistance
+    from foulwatch.modeling.measured.mass_flux import flux_from_mass
+    from foulwatch.modeling.measured.water import water_viscosity
     from foulwatch.modeling.surrogate.anfis import AnfisRegressor
     from foulwatch.modeling.surrogate.perceptron import LevenbergMarquardtMLP
     from foulwatch.modeling.trains.forecast import forecast_permeability
 
-__all__ = ["AnfisRegressor", "LevenbergMarquardtMLP", "forecast_permeability"]
+__all__ = [
+    "AnfisRegressor",
+    "LevenbergMarquardtMLP",
+    "flux_from_mass",
+    "forecast_permeability",
+    "total_resistance",
+    "water_viscosity",
+]
 
 _HOMES = {
+    "flux_from_mass": "measured.mass_flux",
+    "total_resistance": "measured.darcy",
+    "water_viscosity": "measured.water",
     "AnfisRegressor": "surrogate.anfis",
     "LevenbergMarquardtMLP": "surrogate.perceptron",
     "forecast_permeability": "trains.forecast",

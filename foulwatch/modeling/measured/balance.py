@@ -23,7 +23,7 @@ from foulwatch.modeling.measured.increments import (
     rounding_noise,
 )
 from foulwatch.modeling.measured.slopes import local_slopes
-from foulwatch.modeling.measured.stairs import LARGEST_DROP, odd_share, stair_noise
+from foulwatch.modeling.measured.stairs import odd_share, stair_noise
 from foulwatch.modeling.numerics.signals import Array, Mask, Signal
 from foulwatch.units import SECOND_US
 
@@ -54,8 +54,8 @@ class Weighing:
     fate: Indices
 
 
-def weigh(channel: str, signal: Signal, segment: Indices) -> Weighing:
-    """Rates per second from a balance or totaliser.
+def weigh(signal: Signal, segment: Indices) -> Weighing:
+    """Rates in kg/s from the readings of a balance, in kg.
 
     `segment` labels each step between usable readings; no slope spans two labels, and steps
     labelled -1 are left out.
@@ -69,7 +69,7 @@ def weigh(channel: str, signal: Signal, segment: Indices) -> Weighing:
     )
     fate = np.full(len(segment), OUTSIDE)
     fate[node] = DISTURBED
-    steps, noise = _sound_steps(raw, fate, LARGEST_DROP[channel]) if len(raw) else (raw, raw.gain)
+    steps, noise = _sound_steps(raw, fate) if len(raw) else (raw, raw.gain)
     if len(steps) == 0:
         return Weighing(steps, noise, noise, fate)
     rate, error = local_slopes(steps, noise)
@@ -83,11 +83,11 @@ def weigh(channel: str, signal: Signal, segment: Indices) -> Weighing:
     return Weighing(steps[keep], rate[keep], noise[keep], fate)
 
 
-def _sound_steps(raw: Increments, fate: Indices, largest_drop: float) -> tuple[Increments, Array]:
+def _sound_steps(raw: Increments, fate: Indices) -> tuple[Increments, Array]:
     """Averaged steps that show nothing but flow, and their noise. Notes in `fate` why not."""
     scatter, rounding = reading_noise(raw), rounding_noise(raw)
     noise = np.maximum(scatter, rounding)
-    noise = np.maximum(noise, stair_noise(raw, noise, largest_drop))
+    noise = np.maximum(noise, stair_noise(raw, noise))
     falls = raw.gain < -_SIGMAS * np.sqrt(2) * noise
     smooth = ~falls
     smooth[smooth] = ~_jumps(raw[smooth], noise[smooth])

@@ -9,6 +9,7 @@ import numpy as np
 from foulwatch.channels import CUMULATIVE, PRESSURES
 from foulwatch.modeling.measured import balance
 from foulwatch.modeling.measured.groups import MAD_TO_SIGMA, Indices, extents, run_share
+from foulwatch.modeling.measured.mass_flux import as_mass
 from foulwatch.modeling.measured.phases import (
     BACKWASH,
     FEED,
@@ -61,7 +62,7 @@ def _kinds(name: str, source: Signal, signals: Mapping[str, Signal], sheet: RunS
     gauged = any(p in sheet.mapped for p in PRESSURES) and _is_running(tmp)
     off, back = _stops(tmp, step_s, is_train) if gauged else np.zeros((2, len(tmp)), bool)
     if name in CUMULATIVE:
-        still, drawn = _balance_stops(name, source, off if gauged else None)
+        still, drawn = _balance_stops(as_mass(name, source), off if gauged else None)
     elif name in PRESSURES:
         still, drawn = np.full(len(off), not gauged), back
     else:
@@ -92,13 +93,13 @@ def _stops(values: Array, step_s: float, is_train: bool) -> tuple[Mask, Mask]:
     return off | flicker, (values < -_REVERSED_SHARE * level) & (level > 0)
 
 
-def _balance_stops(name: str, source: Signal, unpressed: Mask | None) -> tuple[Mask, Mask]:
+def _balance_stops(source: Signal, unpressed: Mask | None) -> tuple[Mask, Mask]:
     """Where a balance shows a stop, and where a backwash draws from its vessel.
 
     With a gauge to ask, a vessel that stands still or empties under pressure is neither.
     """
     known = source.usable()
-    weighing = balance.weigh(name, source, np.zeros(len(known.time_us) - 1, np.intp))
+    weighing = balance.weigh(source, np.zeros(len(known.time_us) - 1, np.intp))
     if len(weighing.rate) == 0:
         return np.ones(len(known.time_us), bool), np.zeros(len(known.time_us), bool)
     fate = np.append(weighing.fate, weighing.fate[-1])

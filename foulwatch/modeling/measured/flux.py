@@ -12,8 +12,10 @@ import pandas as pd
 from foulwatch.channels import CUMULATIVE, PRESSURES
 from foulwatch.common.records import Flag
 from foulwatch.modeling.measured import balance
+from foulwatch.modeling.measured.darcy import total_resistance
 from foulwatch.modeling.measured.dilution_times import dilution_instants
 from foulwatch.modeling.measured.groups import Indices, extents, ratio, runs_of
+from foulwatch.modeling.measured.mass_flux import NOMINAL_DENSITY, as_mass, flux_from_mass
 from foulwatch.modeling.measured.phases import PERMEATING, Phases
 from foulwatch.modeling.measured.results import FLUX_COLUMNS
 from foulwatch.modeling.measured.rig import Rig, flux_source
@@ -71,7 +73,7 @@ class Points:
             *(
                 permeability,
                 permeability * rig.viscosity_ratio,
-                ratio(1.0, permeability * rig.viscosity),
+                total_resistance(self.driving_pressure, self.flux, rig.viscosity),
             ),
             np.where(rig.on_feed, 1 - passage, np.nan),
         )
@@ -146,17 +148,23 @@ def _weighed(name: str, source: Signal, rig: Rig, timeline: Timeline) -> tuple[P
     poured = np.sort(dilution_instants(rig.sheet, timeline))
     washes = np.searchsorted(poured, time_us[:-1], side="right")
     inside &= washes == np.searchsorted(poured, time_us[1:])
-    weighing = balance.weigh(name, source, np.where(inside, opening[:-1] + washes, -1))
+    found = flux_from_mass(
+        (source.time_us - source.time_us[0]) / SECOND_US,
+        as_mass(name, source).values,
+        rig.sheet.area or np.nan,
+        rig.density if name == "permeate_mass" else NOMINAL_DENSITY,
+        segment=np.where(inside, opening[:-1] + washes, -1),
+    )
+    weighing = found.weighing
     steps = weighing.steps
     start, middle, end = (
         time_us[0] + np.round(seconds * SECOND_US).astype(np.int64)
         for seconds in (steps.start, steps.middle, steps.end)
     )
     rig = Rig(rig.signals, rig.sheet, phases, middle, (start, end))
-    per_flux = (rig.sheet.area or np.nan) * (rig.density if name == "permeate_mass" else 1.0)
-    rates = (weighing.rate, steps.rate, weighing.noise / steps.duration)
-    flux, unsmoothed, noise = (rate / per_flux for rate in rates)
-    return Points(rig, flux, unsmoothed, noise, steps.node), _cuts(name, weighing.fate, time_us)
+    unsmoothed = steps.rate / found.mass_per_flux
+    noise = weighing.noise / steps.duration / found.mass_per_flux
+    return Points(rig, found[1], unsmoothed, noise, steps.node), _cuts(name, weighing.fate, time_us)
 
 
 def _running(points: Points, step_s: float) -> Mask:

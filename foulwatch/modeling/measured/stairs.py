@@ -13,8 +13,8 @@ from foulwatch.modeling.measured.groups import Indices, centred_median, ratio, r
 from foulwatch.modeling.measured.increments import Increments
 from foulwatch.modeling.numerics.signals import Array, Mask
 
-# In kg and m³. A drop from a laboratory tube is about a third of this.
-LARGEST_DROP = {"permeate_mass": 0.15e-3, "permeate_volume": 0.15e-6}
+# In kg. A drop from a laboratory tube is about a third of this.
+_LARGEST_DROP = 0.15e-3
 # A step is odd beyond so many times its noise, and this share of its neighbours' gain.
 _ODD, _ODD_SHARE = 4.0, 0.02
 _ALIKE = 0.3
@@ -23,7 +23,7 @@ _FEWEST_ALIKE = 5
 _LONGEST_WAIT_S = 10.0
 
 
-def stair_noise(steps: Increments, noise: Array, largest_drop: float) -> Array:
+def stair_noise(steps: Increments, noise: Array) -> Array:
     """For each step, the error that stairs bring to a reading; zero where none show.
 
     `noise` is that of a reading on one stair.
@@ -35,7 +35,7 @@ def stair_noise(steps: Increments, noise: Array, largest_drop: float) -> Array:
     # A knock or a lift brings a fall with its rise.
     mishaps = _count(steps, falls & ~np.append(False, falls[:-1]))
 
-    drop = steps.typical(np.where(size <= largest_drop, size, np.nan))
+    drop = steps.typical(np.where(size <= _LARGEST_DROP, size, np.nan))
     drop[_count(steps, _is_like(size, drop)) <= mishaps] = 0
 
     still = odd & (steps.gain <= slack)

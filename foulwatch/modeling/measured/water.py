@@ -19,13 +19,17 @@ def _liquid(temperature_k: ArrayLike) -> Array:
     return np.where((kelvin >= ZERO_CELSIUS - 20) & (kelvin <= ZERO_CELSIUS + 110), kelvin, np.nan)
 
 
-def viscosity(temperature_k: ArrayLike) -> Array:
-    """Dynamic viscosity in Pa s from -20 to 110 °C; NaN outside that.
+def water_viscosity(temperature: ArrayLike) -> Array:
+    """Dynamic viscosity of water in Pa s at a temperature in K: μ = Σ aᵢ (T / 300 K)^bᵢ.
 
-    The IAPWS correlation for liquid water at 0.1 MPa (SR6-08; Pátek et al., 2009).
+    It holds from 253.15 to 383.15 K (-20 to 110 °C), and is NaN outside that. The source is the
+    IAPWS correlation for liquid water at 0.1 MPa (SR6-08; Pátek et al., 2009).
     """
-    logarithm = np.log(_liquid(temperature_k) / 300)
+    logarithm = np.log(_liquid(temperature) / 300)
     return np.asarray(sum(a * np.exp(b * logarithm) for a, b in _VISCOSITY_TERMS))
+
+
+viscosity = water_viscosity  # reads better as `water.viscosity`
 
 
 def density(temperature_k: ArrayLike) -> Array:
