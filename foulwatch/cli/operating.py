@@ -9,7 +9,13 @@ from typing import Annotated
 
 import typer
 
-from foulwatch.cli.dashboard import DEFAULT_HOST, DEFAULT_PORT, HostOption, PortOption
+from foulwatch.cli.dashboard import (
+    DEFAULT_HOST,
+    DEFAULT_PORT,
+    HostOption,
+    PortOption,
+    ReadOnlyOption,
+)
 from foulwatch.cli.options import WorkspaceOption, workspace_of
 from foulwatch.cli.printing import say
 
@@ -23,6 +29,7 @@ def serve(
     prefect_port: Annotated[
         int | None, typer.Option(min=0, max=65535, help="Of Prefect's server. Default: 4200.")
     ] = None,
+    read_only: ReadOnlyOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """The dashboard, with scheduled ingestion and the nightly refit."""
@@ -34,7 +41,9 @@ def serve(
     # While the server is starting too, SIGTERM must unwind as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), scheduled_passes(chosen, prefect_port) as plan:
-        serve_dashboard(chosen, host, port, lambda at: say(f"{plan}\nDashboard: {at}", result=True))
+        serve_dashboard(
+            chosen, host, port, lambda at: say(f"{plan}\nDashboard: {at}", result=True), read_only
+        )
     say("Stopped.")
 
 

@@ -11,16 +11,22 @@ from starlette.exceptions import HTTPException
 
 from foulwatch import __version__
 from foulwatch.dashboard import api, routes
-from foulwatch.dashboard.access import SAFETY_HEADERS, denial
+from foulwatch.dashboard.access import SAFETY_HEADERS, Access
 from foulwatch.dashboard.answers import shown
 from foulwatch.db.database import Database
 from foulwatch.errors import FoulwatchError, Unavailable
 from foulwatch.reports.blocks import Page
 from foulwatch.reports.render import assets
+from foulwatch.workspace import Workspace
 
 
-def create_app(database: Database, token: str | None = None) -> FastAPI:
-    """With a `token` every request needs it; without one, only loopback names are answered."""
+def create_app(
+    database: Database,
+    token: str | None = None,
+    workspace: Workspace | None = None,
+    edit_token: str | None = None,
+) -> FastAPI:
+    """With no token, only loopback names are answered. With no `workspace`, it is read-only."""
     app = FastAPI(
         title="foulwatch",
         version=__version__,
@@ -28,7 +34,8 @@ def create_app(database: Database, token: str | None = None) -> FastAPI:
         docs_url=None,  # FastAPI's own pages load from the internet
         redoc_url=None,
     )
-    app.state.database = database
+    app.state.database, app.state.workspace = database, workspace
+    app.state.access = access = Access(token, edit_token, read_only=workspace is None)
     app.include_router(api.router)
     app.include_router(routes.router, include_in_schema=False)
     app.get("/assets/{name}", include_in_schema=False)(_asset)
@@ -38,7 +45,7 @@ def create_app(database: Database, token: str | None = None) -> FastAPI:
     @app.middleware("http")
     async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
         response: Response
-        if denied := denial(request.headers, token):
+        if denied := access.denial(request.method, request.headers):
             response = PlainTextResponse(denied.message, denied.status)
             if denied.status == 401:
                 response.headers["WWW-Authenticate"] = 'Basic realm="foulwatch", charset="UTF-8"'

@@ -8,7 +8,7 @@ import signal
 import socket
 from collections.abc import Callable
 
-from foulwatch.dashboard.access import TOKEN_VARIABLE, is_loopback
+from foulwatch.dashboard.access import EDIT_TOKEN_VARIABLE, TOKEN_VARIABLE, is_loopback
 from foulwatch.errors import FoulwatchError
 from foulwatch.workspace import Workspace
 
@@ -21,7 +21,11 @@ def check_address(host: str, port: int) -> None:
 
 
 def serve_dashboard(
-    workspace: Workspace, host: str, port: int, on_ready: Callable[[str], None]
+    workspace: Workspace,
+    host: str,
+    port: int,
+    on_ready: Callable[[str], None],
+    read_only: bool = False,
 ) -> None:
     """Block until Ctrl-C or SIGTERM, then return. Port 0 takes any free port."""
     import uvicorn
@@ -30,7 +34,9 @@ def serve_dashboard(
     from foulwatch.db.database import Database
 
     with _listen(host, port) as listener:
-        app = create_app(Database.open(workspace.database), _token())
+        token, edit_token = _tokens()
+        editable = None if read_only else workspace
+        app = create_app(Database.open(workspace.database), token, editable, edit_token)
         _warm_up()
         config = uvicorn.Config(
             app, log_level="warning", lifespan="off", ws="none", server_header=False
@@ -58,16 +64,24 @@ def _warm_up() -> None:
     gc.freeze()  # else every full collection walks all imported modules, and stalls a page
 
 
-def _token() -> str | None:
-    return os.environ.get(TOKEN_VARIABLE, "").strip() or None
+def _tokens() -> tuple[str | None, str | None]:
+    names = (TOKEN_VARIABLE, EDIT_TOKEN_VARIABLE)
+    token, edit_token = (os.environ.get(name, "").strip() or None for name in names)
+    if token and token == edit_token:
+        raise FoulwatchError(
+            f"{EDIT_TOKEN_VARIABLE} is the same as {TOKEN_VARIABLE}, so every reader could edit.\n"
+            "Give it a secret of its own."
+        )
+    return token, edit_token
 
 
 def _listen(host: str, port: int) -> socket.socket:
-    if not is_loopback(host) and len(_token() or "") < _SHORTEST_TOKEN:
+    shortest = min(map(len, filter(None, _tokens())), default=0)
+    if not is_loopback(host) and shortest < _SHORTEST_TOKEN:
         raise FoulwatchError(
             f'Other computers could reach the dashboard on "{host}", so it needs a token.\n'
-            f"Set {TOKEN_VARIABLE} to a secret of {_SHORTEST_TOKEN} characters or more, or leave "
-            "--host out."
+            f"Set {TOKEN_VARIABLE} (to read) or {EDIT_TOKEN_VARIABLE} (to edit too), each to a "
+            f"secret of {_SHORTEST_TOKEN} characters or more, or leave --host out."
         )
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:

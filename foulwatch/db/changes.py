@@ -43,7 +43,7 @@ def record_change(connection: Connection, run: str, change: Change) -> None:
     values = {name: value for name, value in vars(change).items() if name != "id"}
     sheets = (c for c in load_changes(connection, run) if c.subject == change.subject == "sheet")
     latest = next(sheets, None)
-    if latest is None or latest.after != change.after:
+    if latest is None or change.after is None or latest.after != change.after:
         connection.execute(insert(tables.change).values(run=run, **values))
     elif change.who and not latest.who:
         connection.execute(update(tables.change).filter_by(id=latest.id).values(values))
