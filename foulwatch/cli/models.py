@@ -53,13 +53,13 @@ def predict(
     model: Annotated[str | None, typer.Option(help="Default: the campaign's champion.")] = None,
     until: Annotated[
         list[str] | None,
-        typer.Option(help='Also give the time to reach a tank volume or concentration: "10 L".'),
+        typer.Option(help='Also give the time to a volume, concentration or TMP: "0.8 bar".'),
     ] = None,
     form: FormatOption = None,
     output: OutputOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Predict flux for a planned run."""
+    """Predict the flux of a planned run, or its pressure at constant flux."""
     from foulwatch.pipeline.predict import predict
 
     rows, sentences = predict(workspace_of(context, workspace), sheet, model, until or [])

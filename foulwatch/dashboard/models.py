@@ -20,7 +20,6 @@ from foulwatch.reports.digits import number
 from foulwatch.reports.pages.campaign import leaderboard
 from foulwatch.reports.pages.campaign_history import history_section
 from foulwatch.reports.pages.overview import campaign_section
-from foulwatch.units import LMH
 
 
 def choice_page(connection: Connection) -> Page:
@@ -61,34 +60,38 @@ def models_page(connection: Connection, campaign: str, typed: Mapping[str, str])
 
 def _answer(question: Question, answer: Answer) -> list[Block]:
     made, minutes = answer.prediction, answer.plan.schedule["elapsed_s"].to_numpy() / 60
-    traces = [charts.line("Predicted", minutes, made.flux / LMH, charts.PREDICTED)]
-    band = None if made.low is None or made.high is None else (made.low / LMH, made.high / LMH)
+    word, unit, size = made.response.word, made.response.unit, made.response.size
+    title = word[0].upper() + word[1:]
+    traces = [charts.line("Predicted", minutes, made.values / size, charts.PREDICTED)]
+    band = None if made.low is None or made.high is None else (made.low / size, made.high / size)
     if band:
         traces.insert(0, charts.band("90 % band", minutes, *band))
     facts = [
         Fact(
             label,
-            number(pick(made.flux) / LMH),
-            "LMH",
+            number(pick(made.values) / size),
+            unit,
             f"90 % band: {number(pick(band[0]))} to {number(pick(band[1]))}" if band else "no band",
             "warning" if made.outside_range else "plain",
         )
         for label, pick in (
-            ("Flux at the start", lambda flux: flux[0]),
-            ("Mean flux", lambda flux: np.trapezoid(flux, minutes) / np.ptp(minutes)),
-            ("Flux at the end", lambda flux: flux[-1]),
+            (f"{title} at the start", lambda values: values[0]),
+            (f"Mean {word}", lambda values: np.trapezoid(values, minutes) / np.ptp(minutes)),
+            (f"{title} at the end", lambda values: values[-1]),
         )
     ]
     caption = (
         f"By {answer.fit.model}, fit {answer.fit.id}, for one unbroken feed phase. What the form "
         f"does not ask is as in {question.like.name}."
     )
-    axes = "Time on feed (min)", "Flux (LMH)"
+    axes = "Time on feed (min)", f"{title} ({unit})"
     chart = charts.chart(
-        "Predicted flux", *axes, traces, caption=caption, yaxis={"rangemode": "tozero"}
+        f"Predicted {word}", *axes, traces, caption=caption, yaxis={"rangemode": "tozero"}
     )
     remarks = [Text(made.note, "muted")] if made.note else []
     if made.outside_range:
         beyond = f"Outside the training runs' range: {', '.join(made.outside_range)}."
         remarks = [Text(f"{beyond} {made.note}", "warning")]
+    if answer.arrival:
+        remarks.insert(0, Text(answer.arrival.sentence(answer.until)))
     return [*remarks, Facts(facts), chart]

@@ -13,14 +13,15 @@ from foulwatch.db.fits import StoredFit, current_fits, load_state
 from foulwatch.db.results import Rows
 from foulwatch.db.runs import StoredRun, stored_runs
 from foulwatch.errors import FoulwatchError, NotApplicable, Refusal
-from foulwatch.modeling.prediction.model import Plan, Prediction
+from foulwatch.modeling.prediction.model import TMP, Plan, Prediction
 from foulwatch.modeling.prediction.runs import planned
+from foulwatch.modeling.prediction.time_to_pressure import Arrival, time_to_pressure
 from foulwatch.modeling.surrogate.domain import Domain, Factor
 from foulwatch.reports.blocks import Field, Form
 from foulwatch.reports.digits import titled
 from foulwatch.sheet.run import RunSheet
 from foulwatch.sheet.strict_tables import validated
-from foulwatch.units import LMH, UnitError, parse_quantity
+from foulwatch.units import UnitError, parse_quantity
 
 _BEST = "the champion"
 _PREFIX = "if."  # keeps a condition's name apart from the address's other keys
@@ -41,17 +42,21 @@ class Answer:
     fit: StoredFit
     plan: Plan
     prediction: Prediction
+    until: str = ""  # the pressure that was asked about
+    arrival: Arrival | None = None
 
     def rows(self) -> Rows:
         made, elapsed_s = self.prediction, self.plan.schedule["elapsed_s"].tolist()
-        series = [
-            [None] * len(elapsed_s) if flux is None else (flux / LMH).tolist()
-            for flux in (made.flux, made.low, made.high)
-        ]
-        same = [self.fit.model, self.fit.id, bool(made.outside_range)]
-        rows = [[*row, *same] for row in zip(elapsed_s, *series, strict=True)]
-        names = ["elapsed_s", "flux_lmh", "low_lmh", "high_lmh", "model", "fit_id", "outside_range"]
-        return Rows(names, rows)
+        series = made.columns()
+        same = {"model": self.fit.model, "fit_id": self.fit.id}
+        same["outside_range"] = bool(made.outside_range)
+        columns = {
+            "elapsed_s": elapsed_s,
+            **{name: series[name] for name in ("flux_lmh", "low_lmh", "high_lmh")},
+            **{name: [value] * len(elapsed_s) for name, value in same.items()},
+            **series,  # the pressure comes last, so that the released columns keep their places
+        }
+        return Rows(list(columns), list(zip(*columns.values(), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -87,10 +92,19 @@ class Question:
             raise FoulwatchError(f"{refusal.place or 'The form'}: {refusal.cause}.") from None
         model = None if values["model"] == _BEST else values["model"]
         fit, prediction = predict_plan(connection, plan, model)
-        return Answer(fit, plan, prediction)
+        if not (until := values.get("until")):
+            return Answer(fit, plan, prediction)
+
+        def further(longer: Plan) -> Prediction:
+            return predict_plan(connection, longer, fit.model)[1]
+
+        until, limit = _pressure(until)
+        arrival = time_to_pressure(plan, prediction, limit, further)
+        return Answer(fit, plan, prediction, until, arrival)
 
     def _fields(self) -> list[Field]:
         minutes = f"{max((self.domain.longest_phase_s or self.domain.feed_s[1]) / 60, 1):.0f}"
+        until = Field("until", "Time to a TMP of (bar)", hint="optional")
         return [
             *map(_field, sorted(self.domain.factors, key=lambda factor: not factor.varies)),
             *(
@@ -99,6 +113,7 @@ class Question:
                 if len(options) > 1
             ),
             Field("minutes", "Time on feed (min)", minutes, hint=f"tested up to {minutes}"),
+            *[until] * (self.domain.response is TMP),
             Field("model", "Model", _BEST, options=[_BEST, *(fit.model for fit in self.fits)]),
         ]
 
@@ -139,6 +154,15 @@ def _with_unit(factor: Factor, text: str) -> str:
         raise FoulwatchError(f"{factor.name}: {error}.") from None
     size = 1 if unit == factor.unit else factor.to_si[0]
     return text if given.unit else f"{given.value * size} {unit}"
+
+
+def _pressure(text: str) -> tuple[str, float]:
+    """As it is to be shown, and in Pa. A bare number is in bar."""
+    try:
+        shown = text if parse_quantity(text).unit else f"{text} bar"
+        return shown, parse_quantity(shown, "Pa").value
+    except UnitError as error:
+        raise FoulwatchError(f"The TMP to reach: {error}.") from None
 
 
 def _length(minutes: str) -> str:

@@ -16,7 +16,18 @@ from foulwatch.db.runs import StoredRun, replace_rows, without_nan
 from foulwatch.modeling.numerics.parameter import Parameter
 from foulwatch.modeling.prediction.model import Fit, Plain
 
-_SUMMARY = ("model", "rank", "part", "rmse", "cv_rmse", "aic", "champion", "note", "seed")
+_SUMMARY = (
+    "model",
+    "rank",
+    "part",
+    "rmse",
+    "cv_rmse",
+    "aic",
+    "champion",
+    "note",
+    "seed",
+    "response",
+)
 _CONTENT = ("runs", "settings", "details")
 
 

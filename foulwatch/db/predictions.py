@@ -96,6 +96,7 @@ def _thinned(one: RunPrediction) -> tuple[dict[str, Array], dict[str, Array]]:
     count, made = len(one.elapsed_s), one.prediction
     kept = np.unique(np.linspace(0, count - 1, min(count, _STORED_POINTS)).round().astype(int))
     series = {"elapsed_s": one.elapsed_s, "flux": made.flux, "low": made.low, "high": made.high}
+    series["tmp"] = made.tmp
     return (
         {name: np.asarray(values)[kept] for name, values in series.items() if values is not None},
         {name: np.asarray(values)[kept] for name, values in made.others.items()},
@@ -114,12 +115,14 @@ def latest_predictions(connection: Connection, run_id: int) -> list[RunPredictio
     )
     found = []
     for row in connection.execute(statement).all():
-        points = select(point.elapsed_s, point.flux, point.low, point.high)
+        points = select(point.elapsed_s, point.flux, point.low, point.high, point.tmp)
         mine = points.filter_by(prediction_id=row.id).order_by(point.position)
-        elapsed_s, flux, *band = select_numbers(connection, mine).values()
-        low, high = (None if np.isnan(edge).all() else edge for edge in band)
+        elapsed_s, flux, *optional = select_numbers(connection, mine).values()
+        low, high, tmp = (None if np.isnan(series).all() else series for series in optional)
         others = {name: np.array(v, dtype=float) for name, v in row.others["series"].items()}
-        made = Prediction(flux, low, high, tuple(row.others["outside_range"]), others, row.note)
+        made = Prediction(
+            flux, low, high, tuple(row.others["outside_range"]), others, row.note, tmp
+        )
         errors = (row.rmse, row.mape, row.coverage, row.other_errors)
         scored = None if row.rmse is None else Score(*errors)
         found.append(

@@ -27,7 +27,7 @@ _ORDER = {
     "fits": ("campaign", "run", "part", "rank"),
     "parameters": ("fit_id",),
     "predictions": ("run", "model", "predicted_at", "elapsed_s"),
-    "scores": ("run", "rmse_lmh"),
+    "scores": ("run", "rmse_lmh", "rmse_bar"),
     **dict.fromkeys(("daily", "forecasts"), ("run", "day")),
     **dict.fromkeys(("readings", "components", "cleanings", "alerts"), ("run", "time")),
 }

@@ -195,6 +195,7 @@ day = Table(
     *_optional(Double, "permeability", "permeability_20c", "rt", "rrf", "rejection"),
     *_optional(Double, "feed_side_flow", "salt_passage_index", "pressure_drop_index"),
     *_optional(Double, "salt_passage_normalised", "pressure_drop_normalised"),
+    *_optional(Double, "net_recovery"),
 )
 cleaning = Table(
     "cleaning",
@@ -271,6 +272,8 @@ fit = Table(
     *_optional(Double, "rmse", "cv_rmse", "aic"),
     *_required(Boolean, "champion", "current"),
     *_required(BigInteger, "fitted_us"),
+    # What it predicts, flux or tmp. Its errors, bands and scores are those of that.
+    Column("response", Text, nullable=False, server_default="flux"),
 )
 # Apart from `fit`, so that listing fits does not read their models.
 fit_content = Table(
@@ -305,7 +308,7 @@ predicted_point = Table(
     metadata,
     _key("prediction_id", Integer),
     _key("position", Integer),
-    *_optional(Double, "elapsed_s", "flux", "low", "high"),
+    *_optional(Double, "elapsed_s", "flux", "low", "high", "tmp"),
     sqlite_with_rowid=False,
 )
 score = Table(

@@ -11,6 +11,9 @@ from foulwatch.db.tables import SLOTS
 _UNITS = {
     "LMH": "({0}) * 3.6e6",
     "BAR": "({0}) / 1e5",
+    # An error or a band, which is one of flux or of pressure according to its fit `f`.
+    "OF_FLUX": "CASE WHEN f.response = 'flux' THEN ({0}) * 3.6e6 END",
+    "OF_TMP": "CASE WHEN f.response = 'tmp' THEN ({0}) / 1e5 END",
     "PERMEABILITY": "({0}) * 3.6e11",
     "CELSIUS": "({0}) - 273.15",
     "ELAPSED": "CAST({0} - r.origin_us AS DOUBLE PRECISION) / 1e6",
@@ -50,6 +53,18 @@ _WHOLE_PHASES = f"""
 # With no other phase between them, a train's two cycles are one that a gap in the logs cut.
 _NEXT_START = """CASE WHEN type = 'batch' OR LEAD(position) OVER w > position + 1
     THEN LEAD(rt_start) OVER w END"""
+_CYCLES = f"""
+    SELECT * FROM (
+        SELECT *, SUM(CASE WHEN kind = {PHASE_KINDS.index("clean")} THEN 1 ELSE 0 END)
+            OVER (PARTITION BY run ORDER BY position) AS cleaning_phases
+        FROM ({_WHOLE_PHASES}) whole
+    ) counted WHERE kind = {PHASE_KINDS.index("feed")} AND points > 0"""
+# These two repeat `modeling.backwash`, which says what they mean; a test holds them equal.
+_BACKWASH_EFFICIENCY = f"""CASE WHEN rt_end > rt_start
+    AND LEAD(cleaning_phases) OVER w = cleaning_phases
+    AND LEAD(start_us) OVER w - end_us BETWEEN 1 AND 3600000000
+    THEN (rt_end - {_NEXT_START}) / (rt_end - rt_start) END"""
+_FOULING_INDEX = "(rt_end / NULLIF(rt_start, 0) - 1) / NULLIF(flux * (end_us - start_us) / 1e6, 0)"
 
 _VIEWS = {
     "runs": """
@@ -104,8 +119,9 @@ _VIEWS = {
         SELECT run, ROW_NUMBER() OVER w AS cycle, TIME[start_us] AS started_at,
             TIME[end_us] AS ended_at, LMH[flux] AS flux_lmh, BAR[tmp] AS tmp_bar, rt AS rt_per_m,
             rt_start AS rt_start_per_m, rt_end AS rt_end_per_m,
-            rt_end - {_NEXT_START} AS rrf_per_m, {_NEXT_START} - rm AS rif_per_m
-        FROM ({_WHOLE_PHASES}) whole WHERE kind = {PHASE_KINDS.index("feed")} AND points > 0
+            rt_end - {_NEXT_START} AS rrf_per_m, {_NEXT_START} - rm AS rif_per_m,
+            {_BACKWASH_EFFICIENCY} AS backwash_efficiency, {_FOULING_INDEX} AS fouling_index_per_m
+        FROM ({_CYCLES}) cycle
         WINDOW w AS (PARTITION BY run ORDER BY position)""",
     "components": f"""
         SELECT r.name AS run, TIME[x.time_us] AS time, ELAPSED[x.time_us] AS elapsed_s,
@@ -119,7 +135,7 @@ _VIEWS = {
             PERMEABILITY[x.permeability_20c] AS permeability_20c_lmh_bar, x.rt AS rt_per_m,
             x.rejection, x.salt_passage_normalised,
             BAR[x.pressure_drop_normalised] AS pressure_drop_normalised_bar,
-            x.filtering_s / 3600 AS filtering_h
+            x.filtering_s / 3600 AS filtering_h, x.net_recovery
         FROM operating_day {_OF_RUN} WHERE x.points > 0""",
     "cleanings": f"""
         SELECT r.name AS run, TIME[x.time_us] AS time, x.source, x.gain, x.kind,
@@ -145,9 +161,10 @@ _VIEWS = {
         SELECT run, TIME[time_us] AS time, who, what, state = 'undone' AS undone
         FROM run_change""",
     "fits": """
-        SELECT f.id AS fit_id, r.name AS run, f.campaign, f.model, f.rank, LMH[f.rmse] AS rmse_lmh,
-            LMH[f.cv_rmse] AS cv_rmse_lmh, f.aic, f.champion, TIME[f.fitted_us] AS fitted_at,
-            NULLIF(f.note, '') AS note, f.part
+        SELECT f.id AS fit_id, r.name AS run, f.campaign, f.model, f.rank,
+            OF_FLUX[f.rmse] AS rmse_lmh, OF_FLUX[f.cv_rmse] AS cv_rmse_lmh, f.aic, f.champion,
+            TIME[f.fitted_us] AS fitted_at, NULLIF(f.note, '') AS note, f.part,
+            OF_TMP[f.rmse] AS rmse_bar, OF_TMP[f.cv_rmse] AS cv_rmse_bar
         FROM fit f LEFT JOIN run r ON r.id = f.run_id WHERE f.current""",
     "parameters": f"""
         SELECT f.id AS fit_id, r.name AS run, f.campaign, f.model, x.name, x.value, x.se, x.unit,
@@ -155,12 +172,14 @@ _VIEWS = {
         FROM parameter x {_OF_FIT} LEFT JOIN run r ON r.id = f.run_id WHERE f.current""",
     "predictions": f"""
         SELECT r.name AS run, f.model, x.fit_id, p.elapsed_s, LMH[p.flux] AS flux_lmh,
-            LMH[p.low] AS low_lmh, LMH[p.high] AS high_lmh, TIME[x.predicted_us] AS predicted_at,
-            x.champion, x.current AS latest
+            OF_FLUX[p.low] AS low_lmh, OF_FLUX[p.high] AS high_lmh,
+            TIME[x.predicted_us] AS predicted_at, x.champion, x.current AS latest,
+            BAR[p.tmp] AS tmp_bar, OF_TMP[p.low] AS low_bar, OF_TMP[p.high] AS high_bar
         FROM prediction {_OF_RUN} {_OF_FIT} JOIN predicted_point p ON p.prediction_id = x.id""",
     "scores": f"""
-        SELECT r.name AS run, f.model, x.fit_id, x.champion, LMH[s.rmse] AS rmse_lmh,
-            s.mape AS mape_pct, s.coverage, x.outside_range, NULLIF(x.note, '') AS note
+        SELECT r.name AS run, f.model, x.fit_id, x.champion, OF_FLUX[s.rmse] AS rmse_lmh,
+            s.mape AS mape_pct, s.coverage, x.outside_range, NULLIF(x.note, '') AS note,
+            OF_TMP[s.rmse] AS rmse_bar
         FROM prediction {_OF_RUN} {_OF_FIT} JOIN score s ON s.prediction_id = x.id
         WHERE x.current""",
 }
@@ -171,7 +190,7 @@ NAMES = tuple(_VIEWS)
 def definitions(dialect: str) -> dict[str, str]:
     """Each view's SELECT statement."""
     forms = {**_UNITS, "TIME": _TIME[dialect]}
-    marked = re.compile(r"([A-Z]+)\[([\w.]+)\]")
+    marked = re.compile(r"([A-Z_]+)\[([\w.]+)\]")
     return {
         name: marked.sub(lambda found: forms[found[1]].format(found[2]), query)
         for name, query in _VIEWS.items()

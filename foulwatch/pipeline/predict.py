@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 from foulwatch.db.campaign_models import predict_plan
@@ -13,45 +14,56 @@ from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.prediction.model import Plan, Prediction
 from foulwatch.modeling.prediction.predicted_tank import time_to_reach
 from foulwatch.modeling.prediction.runs import planned
+from foulwatch.modeling.prediction.time_to_pressure import time_to_pressure
 from foulwatch.settings import load_settings
-from foulwatch.units import LMH, UnitError, measures, parse_quantity
+from foulwatch.units import UnitError, measures, parse_quantity
 from foulwatch.workspace import Workspace
 
 
 def predict(
     workspace: Workspace, sheet_path: Path, model: str | None, until: list[str]
 ) -> tuple[Rows, list[str]]:
-    """The flux over the planned feed phases, and sentences about it."""
+    """The flux or the pressure over the planned feed phases, and sentences about it."""
     database = Database.open(workspace.database)
     plan = planned(load_sheet(sheet_path, load_settings(workspace).zone))
     with database.reading() as connection:
         fit, prediction = predict_plan(connection, plan, model)
+
+        def further(longer: Plan) -> Prediction:
+            return predict_plan(connection, longer, fit.model)[1]
+
+        times = [_time_to(target, plan, prediction, further) for target in until]
     band = "" if prediction.low is None else ", with a 90 % band"
     sentences = [f"Predicted by the {fit.model} model of {fit.campaign}{band}."]
     if outside := ", ".join(prediction.outside_range):
         sentences.append(f"Outside the training runs' range: {outside}.")
     sentences += [prediction.note] if prediction.note else []
-    sentences += [_time_to(target, plan, prediction) for target in until]
-    return _rows(plan, fit.model, prediction), sentences
+    return _rows(plan, fit.model, prediction), sentences + times
 
 
 def _rows(plan: Plan, model: str, prediction: Prediction) -> Rows:
     count = len(prediction.flux)
-    fluxes = {"flux_lmh": prediction.flux, "low_lmh": prediction.low, "high_lmh": prediction.high}
+    series = prediction.columns()
     columns = {
         "run": [plan.name] * count,
         "model": [model] * count,
         "elapsed_s": plan.column("elapsed_s").tolist(),
-        **{n: [None] * count if v is None else (v / LMH).tolist() for n, v in fluxes.items()},
+        **{name: series[name] for name in ("flux_lmh", "low_lmh", "high_lmh")},
         "outside_range": [bool(prediction.outside_range)] * count,
+        **series,  # the pressure comes last, so that the released columns keep their places
     }
     return Rows(list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def _time_to(target: str, plan: Plan, prediction: Prediction) -> str:
+def _time_to(
+    target: str, plan: Plan, prediction: Prediction, further: Callable[[Plan], Prediction]
+) -> str:
     feed, assumed = plan.sheet.feed, ""
     try:
         goal = parse_quantity(target)
+        if measures(goal.unit, "Pa"):
+            limit = parse_quantity(target, "Pa").value
+            return time_to_pressure(plan, prediction, limit, further).sentence(target)
         if measures(goal.unit, "m^3"):
             wanted = {"volume": goal.value}
         elif feed.retained:
@@ -59,7 +71,9 @@ def _time_to(target: str, plan: Plan, prediction: Prediction) -> str:
             assumed = " The sheet gives no rejection, so 1 is assumed." * (feed.rejection is None)
             wanted = {"concentration": parse_quantity(target, si_unit).value}
         else:
-            raise UnitError("a concentration needs `retained` in the sheet's [feed]")
+            raise UnitError(
+                "give a volume or a pressure; a concentration needs `retained` in [feed]"
+            )
     except UnitError as error:
         raise FoulwatchError(f"--until: {error}.") from None
 
@@ -69,6 +83,8 @@ def _time_to(target: str, plan: Plan, prediction: Prediction) -> str:
 
     if not (expected := minutes(prediction.flux)):
         return f"The tank does not reach {target} within the planned feed phases. Lengthen them."
-    soonest, latest = minutes(prediction.high), minutes(prediction.low) or "beyond the plan"
+    # The band of a set flux is one of pressure, which does not move the tank.
+    soonest = minutes(prediction.high) if prediction.tmp is None else None
+    latest = (minutes(prediction.low) if soonest else None) or "beyond the plan"
     band = f" (90 % band: {soonest} to {latest})" if soonest else ""
     return f"The tank reaches {target} after {expected} on feed{band}.{assumed}"

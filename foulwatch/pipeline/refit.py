@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -15,14 +15,14 @@ from foulwatch.db.database import Database
 from foulwatch.db.measurements import load_run
 from foulwatch.db.runs import StoredRun, find_run, lock_run, stored_runs
 from foulwatch.errors import NotApplicable, Unavailable
-from foulwatch.modeling.prediction.catalogue import CAMPAIGN_MODELS
+from foulwatch.modeling.prediction.catalogue import CAMPAIGN_MODELS, FEWEST_TO_LEARN
 from foulwatch.modeling.prediction.model import Run
 from foulwatch.operating.passes import Summary, a_pass, unexpected
 from foulwatch.pipeline.fan_out import FanOut, one_by_one, with_progress
 from foulwatch.workspace import Workspace
 
 if TYPE_CHECKING:
-    from foulwatch.modeling.contest import Trial
+    from foulwatch.modeling.contest import Trial, Verdict
 
 SEED = 0
 
@@ -37,19 +37,37 @@ def refit(workspace: Workspace, fan_out: FanOut = one_by_one) -> Summary:
 
         hashes = _campaign_hashes(runs, [*states])
         stale = [c for c, now in hashes.items() if c not in states or states[c].data_hash != now]
-        jobs = [(workspace, c, model, hashes[c]) for c in stale for model in CAMPAIGN_MODELS]
+        sizes = Counter(run.campaign for run in runs if _teaches(run))
+        jobs = [
+            (workspace, campaign, model, hashes[campaign])
+            for campaign in stale
+            for model in CAMPAIGN_MODELS
+            if _needs_a_worker(model, sizes[campaign])
+        ]
+        small = []
         trials = with_progress("Fitting campaigns", fan_out(try_model, jobs), len(jobs))
         for campaign in stale:
-            entered = [next(trials) for _ in CAMPAIGN_MODELS]
+            entered = [
+                next(trials)
+                if _needs_a_worker(model, sizes[campaign])
+                else try_model(workspace, campaign, model, hashes[campaign])
+                for model in CAMPAIGN_MODELS
+            ]
             summary.warnings += [f"{campaign}, {t.model}: {t.note}" for t in entered if t.failed]
             try:
-                message = _crown(workspace, campaign, hashes[campaign], entered)
-                summary.details.append(f"{campaign}: {message}")
+                verdict = _crown(workspace, campaign, hashes[campaign], entered)
+                summary.details.append(f"{campaign}: {verdict.outcome}")
+                small += [f"{campaign} has {verdict.runs}"] * verdict.too_few_runs
             except Unavailable:
                 raise
             except Exception as error:
                 summary.failures.append(unexpected(campaign, error))
         next(trials, None)  # lets the progress bar close
+        if small:
+            summary.details.append(
+                "Too few runs for the surrogate and hybrid models: they need "
+                f"{FEWEST_TO_LEARN}, and {', '.join(small)}."
+            )
         summary.headline = (
             f"Fitted {counted(len(due), 'run')} and {counted(len(stale), 'campaign')}."
             if due or stale
@@ -60,6 +78,11 @@ def refit(workspace: Workspace, fan_out: FanOut = one_by_one) -> Summary:
 
 def _teaches(run: StoredRun) -> bool:
     return run.finished and not run.excluded and not run.is_train
+
+
+def _needs_a_worker(model: str, runs: int) -> bool:
+    """On a few runs most models are done, or refuse, sooner than a job can be handed over."""
+    return runs >= FEWEST_TO_LEARN or (runs > 1 and CAMPAIGN_MODELS[model].self_contained)
 
 
 def _campaign_hashes(runs: Sequence[StoredRun], fitted_before: Sequence[str]) -> dict[str, str]:
@@ -114,14 +137,16 @@ def try_model(workspace: Workspace, campaign: str, model: str, data_hash: str) -
     return evaluate(model, _training_runs(workspace, campaign, data_hash), SEED)
 
 
-def _crown(workspace: Workspace, campaign: str, data_hash: str, trials: Sequence[Trial]) -> str:
+def _crown(workspace: Workspace, campaign: str, data_hash: str, trials: Sequence[Trial]) -> Verdict:
     from foulwatch.modeling.contest import judge
 
     database = Database.open(workspace.database)
     with database.reading() as connection:
         standing = fits.current_fits(connection, campaign=campaign)
-    incumbent = next((fit.model for fit in standing if fit.champion), None)
+    # A champion that was never tried on held-out runs has no title to defend.
+    titled = (fit.model for fit in standing if fit.champion and "run_errors" in fit.details)
+    incumbent = next(titled, None)
     verdict = judge(trials, _training_runs(workspace, campaign, data_hash), incumbent)
     with database.writing() as connection:
         fits.save_campaign_fits(connection, campaign, data_hash, verdict.fits, verdict.message)
-    return verdict.message
+    return verdict

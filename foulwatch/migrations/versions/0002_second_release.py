@@ -10,6 +10,7 @@ down_revision = "0001"
 def upgrade() -> None:
     _history()
     _operating()
+    _constant_flux()
 
 
 def _history() -> None:
@@ -31,3 +32,9 @@ def _operating() -> None:
     op.add_column("delivery", sa.Column("tried_us", sa.BigInteger()))
     op.add_column("delivery", sa.Column("refused", sa.Boolean()))
     op.add_column("problem", sa.Column("workspace", sa.Text()))
+
+
+def _constant_flux() -> None:
+    op.add_column("fit", sa.Column("response", sa.Text(), nullable=False, server_default="flux"))
+    op.add_column("predicted_point", sa.Column("tmp", sa.Double()))
+    op.add_column("operating_day", sa.Column("net_recovery", sa.Double()))

@@ -20,7 +20,7 @@ _MOST_RECALIBRATIONS = 20
 
 @dataclass(frozen=True)
 class HeldOut:
-    """A run's flux in m/s, as measured and as predicted by a fit that had not seen it."""
+    """A run's response in SI, as measured and as predicted by a fit that had not seen it."""
 
     run: str
     measured: Array
@@ -46,7 +46,7 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class Band:
-    """Half-widths in ln(flux), for a run inside the training range and for one outside it.
+    """Half-widths in ln(response), for a run inside the training range and for one outside it.
 
     Holding out a run at the end of a range makes it an outsider. One width for both kinds would
     be too wide for the ordinary run.
@@ -58,9 +58,9 @@ class Band:
     def half_width(self, room: Room) -> float:
         return self.outside if room.outside else self.inside
 
-    def around(self, flux: Array, room: Room) -> tuple[Array, Array]:
+    def around(self, values: Array, room: Room) -> tuple[Array, Array]:
         below, above = (np.hypot(self.half_width(room), side) for side in (room.below, room.above))
-        return flux * np.exp(-below), flux * np.exp(above)
+        return values * np.exp(-below), values * np.exp(above)
 
 
 def calibrate(runs: Sequence[HeldOut]) -> Band | None:

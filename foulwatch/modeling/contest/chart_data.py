@@ -12,20 +12,21 @@ from foulwatch.modeling.contest.bands import HeldOut
 from foulwatch.modeling.contest.stored_fits import restore
 from foulwatch.modeling.numerics.arrays import evenly_spaced, rounded
 from foulwatch.modeling.prediction.catalogue import CAMPAIGN_MODELS
-from foulwatch.modeling.prediction.model import Fit, Model, Plain, Plan, Run
+from foulwatch.modeling.prediction.model import Fit, Model, Plain, Plan, Response, Run
 from foulwatch.modeling.prediction.scoring import statistics
 from foulwatch.modeling.surrogate.conditions import with_conditions
 from foulwatch.modeling.surrogate.domain import Domain, Factor
-from foulwatch.units import LMH
 
 _POINTS, _POINTS_PER_RUN = 1500, 30
 _TIMES, _LEVELS, _MOST_SURFACES = 24, 15, 8
 
 
-def run_errors(held_out: Sequence[HeldOut]) -> Plain:
-    """RMSE in LMH and MAPE in % for each held-out run."""
+def run_errors(held_out: Sequence[HeldOut], response: Response) -> Plain:
+    """RMSE in the response's unit and MAPE in % for each held-out run."""
     found = {run.run: statistics([run.measured], [run.predicted], 0) for run in held_out}
-    return {name: rounded(np.array([s.rmse / LMH, s.mape]), 4) for name, s in found.items()}
+    return {
+        name: rounded(np.array([s.rmse / response.size, s.mape]), 4) for name, s in found.items()
+    }
 
 
 def exhibits(fits: Sequence[Fit], held_out: Sequence[HeldOut], runs: Sequence[Run]) -> Plain:
@@ -33,15 +34,15 @@ def exhibits(fits: Sequence[Fit], held_out: Sequence[HeldOut], runs: Sequence[Ru
     domain = Domain.of(runs)
     each = int(np.clip(_POINTS // len(runs), 3, _POINTS_PER_RUN))
     return {
-        "held_out": {run.run: _pairs(run, each) for run in held_out},
+        "held_out": {run.run: _pairs(run, each, domain.response) for run in held_out},
         "conditions": _conditions(domain),
         "surfaces": _surfaces(fits, domain, runs),
     }
 
 
-def _pairs(run: HeldOut, count: int) -> list[list[float | None]]:
+def _pairs(run: HeldOut, count: int, response: Response) -> list[list[float | None]]:
     rows = evenly_spaced(len(run.measured), count)
-    return [rounded(flux[rows] / LMH, 4) for flux in (run.measured, run.predicted)]
+    return [rounded(values[rows] / response.size, 4) for values in (run.measured, run.predicted)]
 
 
 def _conditions(domain: Domain) -> list[list[str]]:
@@ -55,10 +56,7 @@ def _conditions(domain: Domain) -> list[list[str]]:
     for name, words in domain.words.items():
         listed = ", ".join(word or "(none)" for word in words)
         rows.append([name, listed, "varies" if len(words) > 1 else "constant"])
-    for name in domain.ignored:
-        why = "it follows from the flux" if name == "tmp" else "it differs in every run"
-        rows.append([name, "", f"left out: {why}"])
-    return rows
+    return rows + [[name, "", "left out: it differs in every run"] for name in domain.ignored]
 
 
 def _surfaces(fits: Sequence[Fit], domain: Domain, runs: Sequence[Run]) -> Plain | None:
@@ -76,7 +74,10 @@ def _surfaces(fits: Sequence[Fit], domain: Domain, runs: Sequence[Run]) -> Plain
         "minutes": rounded(plan.schedule["feed_s"].to_numpy() / 60, 4),
         "centre": {factor.name: factor.text(factor.centre) for factor in domain.varying},
         "rt_note": darcy.describe()["note"] if darcy else "",
-        "factors": [_surface(model, darcy, plan, f) for f in domain.varying[:_MOST_SURFACES]],
+        "factors": [
+            _surface(model, darcy, plan, f, domain.response)
+            for f in domain.varying[:_MOST_SURFACES]
+        ],
     }
 
 
@@ -88,18 +89,20 @@ def _central_plan(domain: Domain, runs: Sequence[Run]) -> Plan:
     return replace(runs[-1].plan, schedule=pd.DataFrame({**clocks, **centre}))
 
 
-def _surface(model: Model, darcy: Model | None, plan: Plan, factor: Factor) -> Plain:
+def _surface(
+    model: Model, darcy: Model | None, plan: Plan, factor: Factor, response: Response
+) -> Plain:
     levels = np.linspace(factor.low, factor.high, _LEVELS)
     plans = [with_conditions(plan, {factor.name: level}) for level in levels]
-    flux = np.array([model.predict(plan).flux for plan in plans])
+    values = np.array([model.predict(plan).values for plan in plans])
     serial = [darcy.predict(plan) for plan in plans] if darcy else []
     rt = None
     if serial and "rt" in serial[0].others:
-        rt = np.array([found.others["rt"] * found.flux for found in serial]) / flux
+        rt = np.array([found.others["rt"] * found.flux for found in serial]) / values
     return {
         "name": factor.name,
         "unit": factor.unit,
         "levels": rounded(factor.shown(levels), 4),
-        "flux": [rounded(row / LMH, 4) for row in flux],
+        response.name: [rounded(row / response.size, 4) for row in values],
         "rt": None if rt is None else [rounded(row, 4) for row in rt],
     }

@@ -1,4 +1,4 @@
-"""What is new about a plan, and how much that could move its flux.
+"""What is new about a plan, and how much that could move its response.
 
 Held-out runs show how a model does on runs like the campaign's. They cannot show how it does at
 a level that no run had, so the band is widened there by what the model itself says is at stake.
@@ -17,10 +17,11 @@ from foulwatch.modeling.prediction.model import Model, Plan, Prediction
 from foulwatch.modeling.surrogate.conditions import labels, with_conditions
 from foulwatch.modeling.surrogate.domain import Domain, Factor
 
-# Allowances, not measurements. Effects are in ln(flux).
+# Allowances, not measurements. Effects are in ln(flux), or at constant flux in ln(TMP).
 _UNKNOWN_EFFECT = 0.25  # of a condition that the campaign never varied
 _VISCOSITY_PER_KELVIN = 0.025
 _LATE_DECLINE = 0.25  # per ln(time): half of what a growing cake gives
+_LATE_RISE = 0.5  # the same for the pressure at constant flux
 _WIDEST = 2.3
 _INTERPLAY = 0.5  # share of the lesser effects that may not add to the greatest
 _TIME_MARGIN = 1.05
@@ -28,7 +29,7 @@ _TIME_MARGIN = 1.05
 
 @dataclass(frozen=True)
 class Doubt:
-    """One novelty, and the room in ln(flux) that it calls for below and above the prediction."""
+    """One novelty, and the room in ln(response) that it calls for below and above."""
 
     name: str
     outside: bool
@@ -37,9 +38,9 @@ class Doubt:
     above: Array | float
 
 
-def doubts(model: Model, domain: Domain, plan: Plan, flux: Array) -> list[Doubt]:
-    """`flux` is what `model`, trained on `domain`, predicts for `plan`."""
-    given, probe = plan.conditions, _Probe(model, plan, np.log(flux))
+def doubts(model: Model, domain: Domain, plan: Plan, predicted: Array) -> list[Doubt]:
+    """`predicted` is what `model`, trained on `domain`, predicts for `plan`."""
+    given, probe = plan.conditions, _Probe(model, plan, np.log(predicted))
     found = [_of_factor(factor, given.get(factor.name), probe) for factor in domain.factors]
     found.append(_of_combination(domain, probe))
     known = {factor.name for factor in domain.factors} | {*domain.words, *domain.ignored}
@@ -73,13 +74,13 @@ class _Probe:
     predicted: Array
 
     def change(self, values: Mapping[str, Array | float]) -> Array:
-        """How ln(flux) would differ with these conditions at other values."""
+        """How ln(response) would differ with these conditions at other values."""
         try:
-            flux = self.model.predict(with_conditions(self.plan, values)).flux
+            other = self.model.predict(with_conditions(self.plan, values)).values
         except NotApplicable:
             return np.full(len(self.predicted), _UNKNOWN_EFFECT)
         with np.errstate(all="ignore"):
-            return np.asarray(np.nan_to_num(np.log(flux) - self.predicted, nan=_UNKNOWN_EFFECT))
+            return np.asarray(np.nan_to_num(np.log(other) - self.predicted, nan=_UNKNOWN_EFFECT))
 
 
 def _of_factor(factor: Factor, values: Array | None, probe: _Probe) -> Doubt | None:
@@ -148,7 +149,7 @@ def _beyond(factor: Factor, values: Array, probe: _Probe) -> Doubt:
 
 
 def _untested_effect(name: str, values: Array, tested: Array) -> Array | float:
-    if name == "tmp" and tested.min() > 0:
+    if name in ("tmp", "flux") and tested.min() > 0:
         return np.asarray(np.abs(np.log(np.maximum(values / tested, 1e-6))))
     if name == "temperature":
         return _VISCOSITY_PER_KELVIN * np.abs(values - tested)
@@ -179,6 +180,9 @@ def _of_time(domain: Domain, plan: Plan) -> Iterator[Doubt]:
     for name, (column, longest) in clocks.items():
         seconds = plan.column(column)
         if longest and seconds.max() > _TIME_MARGIN * longest:
-            effect = _LATE_DECLINE * np.log(np.maximum(seconds / longest, 1))
+            late = np.log(np.maximum(seconds / longest, 1))
             sentence = f"The training runs' {name} goes up to {longest / 60:.0f} min only."
-            yield Doubt(name, True, sentence, effect, effect / 2)
+            if plan.holds_flux:
+                yield Doubt(name, True, sentence, _LATE_RISE * late / 2, _LATE_RISE * late)
+            else:
+                yield Doubt(name, True, sentence, _LATE_DECLINE * late, _LATE_DECLINE * late / 2)

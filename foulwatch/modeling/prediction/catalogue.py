@@ -16,8 +16,11 @@ class Entry:
     family: Literal["baseline", "physical", "surrogate", "hybrid"]
     summary: str
     self_contained: bool = False  # valid from one run, with a band and a range check of its own
-    flux_of: str | None = None  # the model whose very flux it gives, and whose trial it shares
+    flux_of: str | None = None  # the model whose very flux it gives: it is scored on RT alone
+    set_flux: bool = False  # whether it also predicts the pressure of a run at constant flux
 
+
+FEWEST_TO_LEARN = 4  # runs, for a model with no physics to lean on
 
 _DECLINE = "physical.blocking.campaign:DeclineModel"
 _BATCH = "physical.blocking.campaign:LimitingFluxModel"
@@ -25,11 +28,16 @@ _LAWS = ("complete", "standard", "intermediate", "cake")
 
 CAMPAIGN_MODELS = {
     "baseline": Entry(
-        "surrogate.baseline:Baseline", "baseline", "the stored run with the nearest conditions"
+        "surrogate.baseline:Baseline",
+        "baseline",
+        "the stored run with the nearest conditions",
+        set_flux=True,
     ),
-    **{law: Entry(_DECLINE, "physical", f"the {law} blocking law") for law in _LAWS},
+    **{law: Entry(_DECLINE, "physical", f"the {law} blocking law", set_flux=True) for law in _LAWS},
     **{
-        f"crossflow-{law}": Entry(_DECLINE, "physical", f"the {law} law with a steady flux")
+        f"crossflow-{law}": Entry(
+            _DECLINE, "physical", f"the {law} law with a steady flux", set_flux=True
+        )
         for law in _LAWS
     },
     "limiting-flux": Entry(_BATCH, "physical", "flux limited by the rising concentration"),
@@ -49,12 +57,16 @@ CAMPAIGN_MODELS = {
         "flow, polarisation and fouling along a fibre",
         self_contained=True,
     ),
-    "quadratic": Entry("surrogate.learners:Quadratic", "surrogate", "a quadratic response surface"),
-    "gaussian-process": Entry(
-        "surrogate.learners:GaussianProcess", "surrogate", "a Gaussian process"
+    "quadratic": Entry(
+        "surrogate.learners:Quadratic", "surrogate", "a quadratic response surface", set_flux=True
     ),
-    "anfis": Entry("surrogate.learners:Anfis", "surrogate", "a neuro-fuzzy system"),
-    "mlp": Entry("surrogate.learners:Perceptron", "surrogate", "a small neural network"),
+    "gaussian-process": Entry(
+        "surrogate.learners:GaussianProcess", "surrogate", "a Gaussian process", set_flux=True
+    ),
+    "anfis": Entry("surrogate.learners:Anfis", "surrogate", "a neuro-fuzzy system", set_flux=True),
+    "mlp": Entry(
+        "surrogate.learners:Perceptron", "surrogate", "a small neural network", set_flux=True
+    ),
     "hybrid-serial": Entry(
         "surrogate.hybrids:SerialHybrid",
         "hybrid",
@@ -62,7 +74,10 @@ CAMPAIGN_MODELS = {
         flux_of="anfis",
     ),
     "hybrid-parallel": Entry(
-        "surrogate.hybrids:ParallelHybrid", "hybrid", "a physical model plus its learned residuals"
+        "surrogate.hybrids:ParallelHybrid",
+        "hybrid",
+        "a physical model plus its learned residuals",
+        set_flux=True,
     ),
 }
 

@@ -12,7 +12,8 @@ from foulwatch.channels import CHANNELS, PHASE_KINDS
 from foulwatch.errors import NotApplicable
 from foulwatch.modeling.measured.results import Resistances
 from foulwatch.modeling.numerics.signals import Array, Instants, Signal
-from foulwatch.modeling.prediction.model import Plan, Run
+from foulwatch.modeling.prediction.model import SET_FLUX, Plan, Run
+from foulwatch.modeling.prediction.response import with_set_flux
 from foulwatch.sheet.moments import Timeline, to_us
 from foulwatch.sheet.phases import PhaseSpec
 from foulwatch.sheet.run import RunSheet
@@ -53,7 +54,7 @@ def build_run(
     plan = _plan(sheet, timeline, time_us, starts, ends, logged)
     columns = (feed[name].to_numpy(float) for name in ("flux", "rt", "permeability"))
     measured, rt, permeability = columns
-    return Run(plan, measured, rt, permeability, resistances, signals)
+    return with_set_flux(Run(plan, measured, rt, permeability, resistances, signals))
 
 
 def planned(sheet: RunSheet, timeline: Timeline | None = None) -> Plan:
@@ -137,6 +138,10 @@ def _constants(sheet: RunSheet, phase: PhaseSpec | None) -> dict[str, float]:
     sides = [values[n] for n in ("feed_pressure", "retentate_pressure") if n in values]
     if sides:
         values.setdefault("tmp", float(np.mean(sides)) - values.get("permeate_pressure", 0.0))
+    if "flux" in values:
+        values[SET_FLUX] = values["flux"]
+    elif "permeate_flow" in values and sheet.area:
+        values[SET_FLUX] = values["permeate_flow"] / sheet.area
     values = {n: v for n, v in values.items() if n in _OPERATING or n not in CHANNELS}
     if sheet.membrane.mwco:
         values.setdefault("mwco", sheet.membrane.mwco)

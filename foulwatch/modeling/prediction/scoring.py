@@ -58,11 +58,15 @@ def equal_run_weights(runs: Sequence[Array]) -> Array:
 
 def score(prediction: Prediction, run: Run) -> Score:
     """Score a prediction that was made on `run.plan`."""
-    known = np.isfinite(run.flux) & np.isfinite(prediction.flux) & (run.flux > 0)
+    measured = run.measured
+    if prediction.tmp is not None and run.tmp is None:
+        measured = run.plan.column("tmp")
+    known = np.isfinite(measured) & np.isfinite(prediction.values) & (measured > 0)
     if not known.any():
-        raise NotApplicable(f"{run.name} has no usable flux on feed to score a prediction on.")
-    measured = run.flux[known]
-    found = statistics([measured], [prediction.flux[known]], 0)
+        word = prediction.response.word
+        raise NotApplicable(f"{run.name} has no usable {word} on feed to score a prediction on.")
+    measured = measured[known]
+    found = statistics([measured], [prediction.values[known]], 0)
     coverage = None
     if prediction.low is not None and prediction.high is not None:
         inside = (prediction.low[known] <= measured) & (measured <= prediction.high[known])

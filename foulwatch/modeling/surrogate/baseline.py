@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -22,7 +22,8 @@ _POINTS = 400  # kept of each run
 class Baseline:
     """The stored run nearest in conditions scaled to their ranges, the latest on a tie.
 
-    Its flux is read at the same time on feed, and held at its last value after that.
+    Its flux is read at the same time on feed, and held at its last value after that. At constant
+    flux its resistance is repeated instead. A curve keeps either under the key `flux`.
     """
 
     domain: Domain
@@ -40,8 +41,9 @@ class Baseline:
         places = np.array([curve["place"] for curve in self.curves])
         distances = np.sum((places - _place(plan, self.domain)) ** 2, axis=1)
         nearest = self.curves[int(np.argmax(distances <= distances.min() + 1e-9))]
-        flux = np.interp(plan.schedule["feed_s"], nearest["feed_s"], nearest["flux"])
-        return Prediction(flux, note=f"It repeats {nearest['run']}.")
+        curve = np.interp(plan.column("feed_s"), nearest["feed_s"], nearest["flux"])
+        what = "the resistance of " if plan.holds_flux else ""
+        return replace(self.domain.answer(plan, curve), note=f"It repeats {what}{nearest['run']}.")
 
     def parameters(self) -> list[Parameter]:
         return []
@@ -60,7 +62,7 @@ class Baseline:
 def _curve(run: Run, domain: Domain) -> Plain:
     schedule, rows = run.plan.schedule, len(run.flux)
     groups = schedule["phase"].to_numpy() * _POINTS + np.arange(rows) * _POINTS // rows
-    feed_s, flux = means_by(groups, np.column_stack([schedule["feed_s"], run.flux])).T
+    feed_s, flux = means_by(groups, np.column_stack([schedule["feed_s"], domain.learned(run)])).T
     place = _place(run.plan, domain)
     return {"run": run.name, "place": place, "feed_s": rounded(feed_s, 8), "flux": rounded(flux)}
 

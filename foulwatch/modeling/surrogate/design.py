@@ -81,7 +81,7 @@ class Design:
         return replace(self, inputs=inputs), replace(rows, x=rows.x[:, kept])
 
     def extended(self, learned: Function, x: Array) -> Array:
-        """ln(flux) anywhere. Past the data it goes on straight, for at most one more range."""
+        """`learned` anywhere. Past the data it goes on straight, for at most one more range."""
         edge = np.clip(x, 0, 1)
         values, distance = self.bridged(learned, edge), np.abs(x - edge).max(axis=1)
         out = distance > 0

@@ -9,17 +9,19 @@ from itertools import combinations
 
 import numpy as np
 
+from foulwatch.modeling.measured.water import viscosity
 from foulwatch.modeling.numerics.signals import Array, Mask
-from foulwatch.modeling.prediction.model import Plain, Plan, Run
-from foulwatch.modeling.surrogate.conditions import flux_is_held, labels, shown_as
-from foulwatch.units import Conversion
+from foulwatch.modeling.prediction.model import FLUX, TMP, Plain, Plan, Prediction, Response, Run
+from foulwatch.modeling.surrogate.conditions import labels, shown_as
+from foulwatch.units import ZERO_CELSIUS, Conversion
 
 # How closely a rig repeats a set point: in the condition's own unit, else as a share of its value.
 _REPEATS_WITHIN = {"temperature": 1.0, "ph": 0.05}
-_REPEATS_WITHIN_SHARE = {"tmp": 0.03, "feed_flow": 0.05}
+_REPEATS_WITHIN_SHARE = {"tmp": 0.03, "flux": 0.03, "feed_flow": 0.05}
 _LOGGED_SHARE, _STATED_SHARE = 0.02, 1e-6
-# Flux follows these more nearly as a power than as a line.
-_SCALES = ("tmp", "mwco", "feed_flow", "mean_velocity", "solids", "membrane_resistance")
+_ROOM_TEMPERATURE = ZERO_CELSIUS + 20
+# The response follows these more nearly as a power than as a line.
+_SCALES = ("tmp", "flux", "mwco", "feed_flow", "mean_velocity", "solids", "membrane_resistance")
 
 
 @dataclass(frozen=True)
@@ -97,10 +99,10 @@ class Domain:
     def of(cls, runs: Sequence[Run]) -> Domain:
         plans = [run.plan for run in runs]
         numbers, texts = [plan.conditions for plan in plans], [labels(plan) for plan in plans]
-        ignored = ["tmp"] if sum(map(flux_is_held, runs)) > len(runs) / 3 else []
+        ignored = []
         factors = [
             _factor(name, plans, [found.get(name) for found in numbers])
-            for name in sorted({name for found in numbers for name in found} - {*ignored})
+            for name in sorted({name for found in numbers for name in found})
         ]
         words = {}
         for name in sorted({name for found in texts for name in found}):
@@ -117,6 +119,26 @@ class Domain:
     @cached_property
     def varying(self) -> list[Factor]:
         return [factor for factor in self.factors if factor.varies]
+
+    @cached_property
+    def response(self) -> Response:
+        return TMP if any(factor.name == "flux" for factor in self.factors) else FLUX
+
+    def learned(self, run: Run) -> Array:
+        """What a model without physics learns: flux, or at constant flux the resistance in 1/m."""
+        return run.flux if run.tmp is None else run.tmp / self._drag(run.plan)
+
+    def answer(self, plan: Plan, learned: Array) -> Prediction:
+        """The reverse of `learned`. At constant flux it is Darcy's law, TMP = μ J R."""
+        if not plan.holds_flux:
+            return Prediction(learned)
+        return Prediction(plan.column("flux"), tmp=learned * self._drag(plan))
+
+    def _drag(self, plan: Plan) -> Array:
+        """μ J in Pa m, for water. Any one temperature serves where the runs give none."""
+        usual = next((f.centre for f in self.factors if f.name == "temperature"), None)
+        given = _ROOM_TEMPERATURE if usual is None else plan.conditions.get("temperature", usual)
+        return np.asarray(viscosity(given) * plan.column("flux"))
 
     def values(self, plan: Plan) -> dict[str, Array]:
         """The varying conditions of a plan. One that it lacks takes the campaign's median."""

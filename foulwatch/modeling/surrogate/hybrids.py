@@ -16,6 +16,7 @@ from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.prediction.catalogue import CAMPAIGN_MODELS, model_class
 from foulwatch.modeling.prediction.model import CostlyBand, Model, Plain, Plan, Prediction, Run
 from foulwatch.modeling.prediction.predicted_tank import others_under
+from foulwatch.modeling.surrogate.design import Design
 from foulwatch.modeling.surrogate.domain import Domain
 from foulwatch.modeling.surrogate.learners import Anfis, GaussianProcess
 from foulwatch.modeling.surrogate.viscosity import Viscosity
@@ -39,12 +40,11 @@ class SerialHybrid:
 
     def predict(self, plan: Plan) -> Prediction:
         flux = self.flux.predict(plan).flux
-        tmp, viscosity = plan.conditions.get("tmp"), self.viscosity.predict(plan)
-        if tmp is None or viscosity is None or tmp.min() <= 0:
-            return Prediction(flux, note="RT needs a temperature and a positive pressure.")
-        if plan.sheet.feed.osmotic_pressure:
-            return Prediction(flux, note="RT needs the osmotic pressure, which follows the flux.")
-        return Prediction(flux, others={"rt": tmp / (viscosity * flux)}, note=self.viscosity.source)
+        try:
+            rt = self.viscosity.driving(plan) / flux
+        except NotApplicable as reason:
+            return Prediction(flux, note=str(reason))
+        return Prediction(flux, others={"rt": rt}, note=self.viscosity.source)
 
     def parameters(self) -> list[Parameter]:
         return []
@@ -80,7 +80,8 @@ class ParallelHybrid:
             with suppress(FoulwatchError):
                 whole = len(sample) == len(runs)
                 physics = screened if whole else model_class(law).fit(law, runs, seed)
-                return cls(law, physics, GaussianProcess.learn(runs, _misses(physics, runs), seed))
+                misses = _misses(physics, runs)
+                return cls(law, physics, GaussianProcess.learn(Design.of(runs), runs, misses, seed))
         raise NotApplicable("It needs a physical model that applies to every run.")
 
     def predict(self, plan: Plan) -> Prediction:
@@ -88,9 +89,11 @@ class ParallelHybrid:
         x = design.features(plan)
         edge = np.clip(x, 0, 1)
         trust = np.exp(-np.sum(((x - edge) / _FADE) ** 2, axis=1))
-        flux = physical.flux * np.exp(trust * design.bridged(self.correction.output, edge))
-        others = others_under(plan, physical, flux)
-        return replace(physical, flux=flux, low=None, high=None, others=others)
+        values = physical.values * np.exp(trust * design.bridged(self.correction.output, edge))
+        if plan.holds_flux:
+            return replace(physical, tmp=values, low=None, high=None)
+        others = others_under(plan, physical, values)
+        return replace(physical, flux=values, low=None, high=None, others=others)
 
     def parameters(self) -> list[Parameter]:
         return self.physics.parameters()
@@ -100,7 +103,8 @@ class ParallelHybrid:
         return {
             "note": f"It corrects `{self.law}`.",
             "settings": {"physics": self.law, **correction["settings"]},
-            "parameter_count": physics["parameter_count"] + correction["parameter_count"],
+            # Even a correction that came to nothing was fitted.
+            "parameter_count": physics["parameter_count"] + max(correction["parameter_count"], 1),
         }
 
     def to_data(self) -> Plain:
@@ -117,7 +121,7 @@ def _best_first(runs: Sequence[Run], seed: int) -> list[tuple[str, Model]]:
     """The physical models that can be fitted to these runs, by how closely they follow them."""
     fitted, errors = {}, {}
     for law, entry in CAMPAIGN_MODELS.items():
-        if entry.family == "physical":
+        if entry.family == "physical" and (entry.set_flux or not runs[0].plan.holds_flux):
             with suppress(FoulwatchError):
                 fitted[law] = model_class(law).fit(law, runs, seed)
                 errors[law] = float(np.mean([np.mean(m**2) for m in _misses(fitted[law], runs)]))
@@ -131,7 +135,7 @@ def _central(physics: Model, plan: Plan) -> Prediction:
 
 
 def _misses(physics: Model, runs: Sequence[Run]) -> list[Array]:
-    modelled = [_central(physics, run.plan).flux for run in runs]
-    if not all(np.all(np.isfinite(flux) & (flux > 0)) for flux in modelled):
+    modelled = [_central(physics, run.plan).values for run in runs]
+    if not all(np.all(np.isfinite(values) & (values > 0)) for values in modelled):
         raise NotApplicable("It gives no positive flux for part of a run.")
-    return [np.log(run.flux / flux) for run, flux in zip(runs, modelled, strict=True)]
+    return [np.log(run.measured / values) for run, values in zip(runs, modelled, strict=True)]

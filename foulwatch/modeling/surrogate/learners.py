@@ -1,7 +1,8 @@
 """Campaign models that learn ln(flux) from time and the conditions that vary.
 
-Each tunes itself on whole runs of its own training data, so the contest's held-out runs have no
-say in it. Scikit-learn is imported only to train.
+At constant flux they learn ln(resistance) instead, and Darcy's law gives the pressure. Each tunes
+itself on whole runs of its own training data, so the contest's held-out runs have no say in it.
+Scikit-learn is imported only to train.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,13 +18,16 @@ import numpy as np
 from foulwatch.modeling.numerics.arrays import rounded
 from foulwatch.modeling.numerics.parameter import Parameter
 from foulwatch.modeling.numerics.signals import Array
-from foulwatch.modeling.prediction.model import Plain, Plan, Prediction, Run
+from foulwatch.modeling.prediction.model import FLUX, TMP, Plain, Plan, Prediction, Run
 from foulwatch.modeling.surrogate import fuzzy_grid, gaussian_process, network
 from foulwatch.modeling.surrogate.design import Design, Function, RunRows
 from foulwatch.units import LMH
 
 _ROWS, _FEWEST_PER_RUN, _MOST_PER_RUN = 240, 4, 40
 _RULES_SHOWN = 64
+_WORTH_A_THIRD = 0.98  # of the error with two memberships
+# By response: what is learned, and its unit in SI.
+_LEARNED = {FLUX: ("flux in LMH", LMH), TMP: ("resistance in 1e12/m", 1e12)}
 
 
 @dataclass(frozen=True)
@@ -44,12 +48,16 @@ class Learner(ABC):
 
     @classmethod
     def fit(cls, name: str, runs: Sequence[Run], seed: int) -> Self:
-        return cls.learn(runs, [np.log(run.flux / LMH) for run in runs], seed)
+        design = Design.of(runs)
+        _, unit = _LEARNED[design.domain.response]
+        targets = [np.log(design.domain.learned(run) / unit) for run in runs]
+        return cls.learn(design, runs, targets, seed)
 
     @classmethod
-    def learn(cls, runs: Sequence[Run], targets: Sequence[Array], seed: int) -> Self:
+    def learn(
+        cls, design: Design, runs: Sequence[Run], targets: Sequence[Array], seed: int
+    ) -> Self:
         """Learn any series that matches the runs' schedules."""
-        design = Design.of(runs)
         each = int(np.clip(_ROWS // len(runs), _FEWEST_PER_RUN, _MOST_PER_RUN))
         design, rows = design.narrowed(design.rows(runs, targets, each, seed), cls.most_inputs)
         return cls(design, cls.train(rows, seed))
@@ -59,7 +67,8 @@ class Learner(ABC):
         return self.design.extended(self.output, self.design.features(plan))
 
     def predict(self, plan: Plan) -> Prediction:
-        return Prediction(LMH * np.exp(self.series(plan)))
+        domain = self.design.domain
+        return domain.answer(plan, _LEARNED[domain.response][1] * np.exp(self.series(plan)))
 
     def parameters(self) -> list[Parameter]:
         return []
@@ -131,22 +140,30 @@ class GaussianProcess(Learner):
 
 
 class Anfis(Learner):
-    """Two memberships per input, three for time, with the order of the rules tuned."""
+    """The order of the rules is tuned first, and then two memberships per input against three."""
 
     most_inputs = 8
 
     @staticmethod
-    def train(rows: RunRows, seed: int, orders: Sequence[int] = (1, 0)) -> Plain:
+    def train(rows: RunRows, seed: int, tuned: bool = True) -> Plain:
         from foulwatch.modeling.surrogate.anfis import AnfisRegressor
 
-        counts = [3, *[2] * (rows.x.shape[1] - 1)]
+        def fitted(count: int, order: int, rows: RunRows, epochs: int = 4) -> Any:
+            return AnfisRegressor(count, order, epochs, seed).fit(rows.x, rows.y, rows.weight)
 
-        def fitted(order: int, rows: RunRows, epochs: int = 4) -> Any:
-            return AnfisRegressor(counts, order, epochs, seed).fit(rows.x, rows.y, rows.weight)
+        @cache
+        def error(count: int, order: int) -> float:
+            return _held_out_error(lambda rows: fitted(count, order, rows).predict, rows)
 
-        order = _tuned(orders, lambda order, rows: fitted(order, rows).predict, rows)
-        system = fitted(order, rows, 12)
-        return _estimator_state(system, {"n_mfs": list(system.n_mfs_), "order": order})
+        count, order, tried = 2, 1, None
+        if tuned and np.ptp(rows.fold):
+            order = min((1, 0), key=partial(error, 2))
+            count = 3 if error(3, order) < _WORTH_A_THIRD * error(2, order) else 2
+            # An error in the logarithm is a share of the response.
+            tried = [[n, round(100 * error(n, order), 2)] for n in (2, 3)]
+        system = fitted(count, order, rows, 12)
+        settings = {"n_mfs": list(system.n_mfs_), "order": order}
+        return {**_estimator_state(system, settings), "tried": tried}
 
     def output(self, x: Array) -> Array:
         return fuzzy_grid.predict_from_data(self.state["estimator"], x)
@@ -163,8 +180,9 @@ class Anfis(Learner):
             drawn.append(
                 {"name": found.name, "unit": unit, "x": rounded(values, 4), "curves": curves}
             )
-        rules = system.rules(names, "ln(flux in LMH)", _RULES_SHOWN)
-        return {**super().describe(), "rules": rules, "memberships": drawn}
+        rules = system.rules(names, f"ln({_LEARNED[self.design.domain.response][0]})", _RULES_SHOWN)
+        shown = {"rules": rules, "memberships": drawn, "memberships_tried": self.state.get("tried")}
+        return {**super().describe(), **shown}
 
 
 class Perceptron(Learner):
@@ -194,16 +212,19 @@ def _tuned(
     candidates: Sequence[Any], fitted: Callable[[Any, RunRows], Function], rows: RunRows
 ) -> Any:
     """The candidate that best predicts whole runs held out of `rows`."""
-
-    def error(candidate: Any, fold: int) -> float:
-        held = rows.fold == fold
-        misses = fitted(candidate, rows[~held])(rows.x[held]) - rows.y[held]
-        return float(rows.weight[held] @ misses**2)
-
-    folds = np.unique(rows.fold)
-    if len(folds) < 2 or len(candidates) < 2:
+    if not np.ptp(rows.fold):
         return candidates[0]
-    return min(candidates, key=lambda candidate: sum(map(partial(error, candidate), folds)))
+    return min(candidates, key=lambda one: _held_out_error(partial(fitted, one), rows))
+
+
+def _held_out_error(fitted: Callable[[RunRows], Function], rows: RunRows) -> float:
+    """The RMSE over all folds, each predicted by a fit to the others."""
+    squares = 0.0
+    for fold in np.unique(rows.fold):
+        held = rows.fold == fold
+        misses = fitted(rows[~held])(rows.x[held]) - rows.y[held]
+        squares += float(rows.weight[held] @ misses**2)
+    return float(np.sqrt(squares / len(rows.y)))
 
 
 def _terms(x: Array, powers: np.ndarray) -> Array:

@@ -38,4 +38,4 @@ def thinned(run: Run, most: int) -> Run:
     rows = evenly_spaced(len(run.flux), most)
     plan = replace(run.plan, schedule=run.plan.schedule.iloc[rows].reset_index(drop=True))
     series = {name: getattr(run, name)[rows] for name in ("flux", "rt", "permeability")}
-    return replace(run, plan=plan, **series)
+    return replace(run, plan=plan, tmp=None if run.tmp is None else run.tmp[rows], **series)

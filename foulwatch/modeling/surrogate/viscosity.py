@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from foulwatch.errors import NotApplicable
 from foulwatch.modeling.measured import water
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.prediction.model import Plain, Plan, Run
@@ -50,6 +51,15 @@ class Viscosity:
         learned = self.learner.series(plan) if self.learner else 0.0
         return None if base is None else base * np.exp(self.offset + learned)
 
+    def driving(self, plan: Plan) -> Array:
+        """TMP / μ in 1/s, so that by Darcy's law RT = driving / J. Raises NotApplicable."""
+        tmp, viscosity = plan.conditions.get("tmp"), self.predict(plan)
+        if tmp is None or viscosity is None or tmp.min() <= 0:
+            raise NotApplicable("RT needs a temperature and a positive pressure.")
+        if plan.sheet.feed.osmotic_pressure:
+            raise NotApplicable("RT needs the osmotic pressure, which follows the flux.")
+        return tmp / viscosity
+
     @property
     def source(self) -> str:
         if not self.runs:
@@ -82,4 +92,4 @@ def _learn(runs: Sequence[Run], targets: Sequence[Array], seed: int) -> Anfis | 
         return None
     design = replace(design, inputs=inputs)
     design, rows = design.narrowed(design.rows(runs, targets, 2, seed), Anfis.most_inputs)
-    return Anfis(design, Anfis.train(rows, seed, orders=[1]))
+    return Anfis(design, Anfis.train(rows, seed, tuned=False))

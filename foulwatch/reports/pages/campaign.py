@@ -15,14 +15,13 @@ from foulwatch.db.fits import StoredFit, campaign_states, current_fits
 from foulwatch.db.reads import view
 from foulwatch.errors import FoulwatchError
 from foulwatch.modeling.prediction.catalogue import CAMPAIGN_MODELS
-from foulwatch.modeling.prediction.model import Plain
+from foulwatch.modeling.prediction.model import RESPONSES, Plain
 from foulwatch.reports.blocks import Block, Cell, Fact, Facts, Link, Page, Section, Table, Text
 from foulwatch.reports.digits import clock, number
 from foulwatch.reports.pages import diafiltration, fibre
 from foulwatch.reports.pages.campaign_errors import held_out_sections, new_run_sections
 from foulwatch.reports.pages.campaign_history import history_section
 from foulwatch.reports.pages.campaign_surfaces import rule_sections, surface_sections
-from foulwatch.units import LMH
 
 _OWN_SECTIONS = {
     "anfis": rule_sections,
@@ -43,8 +42,11 @@ def campaign_page(connection: Connection, name: str) -> Page:
     if champion:
         baseline = next((fit for fit in fits if fit.model == "baseline"), None)
         sections += [Section("Leaderboard", [_facts(champion, baseline), *leaderboard(fits)])]
-        sections += [*held_out_sections(champion, baseline), *new_run_sections(scores)]
-        sections += surface_sections(champion.details.get("surfaces"))
+        sections += [
+            *held_out_sections(champion, baseline),
+            *new_run_sections(scores, RESPONSES[champion.response]),
+        ]
+        sections += surface_sections(champion.details.get("surfaces"), RESPONSES[champion.response])
         for fit in fits:
             sections += _OWN_SECTIONS[fit.model](fit) if fit.model in _OWN_SECTIONS else []
     sections.append(
@@ -74,8 +76,9 @@ def _facts(champion: StoredFit, baseline: StoredFit | None) -> Facts:
         if fit is None or "statistics" not in fit.details:
             return Fact(label, None, detail=untested)
         found = fit.details["statistics"]
-        rmse = number(found["rmse"])
-        return Fact(label, rmse, "LMH", f"RMSE on held-out runs; MAPE {found['mape']:.1f} %")
+        rmse, response = number(found["rmse"]), RESPONSES[fit.response]
+        detail = f"RMSE of {response.word} on held-out runs; MAPE {found['mape']:.1f} %"
+        return Fact(label, rmse, response.unit, detail)
 
     covered = Fact("Inside the 90 % band", None, detail="Too few held-out runs to check it.")
     if coverage is not None:
@@ -92,26 +95,34 @@ def _facts(champion: StoredFit, baseline: StoredFit | None) -> Facts:
 
 
 def leaderboard(fits: Sequence[StoredFit]) -> list[Block]:
+    if not fits:
+        return []
+    response, ties = RESPONSES[fits[0].response], fits[0].details.get("ties", [])
+    repeats = [name for name, entry in CAMPAIGN_MODELS.items() if entry.flux_of]
     rows: list[list[Cell]] = []
-    for fit in fits:
+    for fit in (fit for fit in fits if fit.model not in repeats or fit.champion):
         found, coverage = fit.details.get("statistics", {}), fit.details.get("coverage")
+        remark = " (failed)" if fit.rmse is None else " (ties)" * (fit.model in ties)
         rows.append(
             [
                 fit.rank,
-                fit.model if fit.rmse is not None else f"{fit.model} (failed)",
+                fit.model + remark,
                 *(found.get(key) for key in ("rmse", "mape", "r2", "sse", "mse", "aic", "sic")),
                 fit.details.get("parameter_count"),
                 None if coverage is None else round(100 * coverage),
-                None if fit.rmse is None else fit.rmse / LMH,
+                None if fit.rmse is None else fit.rmse / response.size,
             ]
         )
-    headers = ["Rank", "Model", "RMSE (LMH)", "MAPE (%)", "R²", "SSE", "MSE", "AIC", "SIC"]
-    headers += ["Parameters", "In band (%)", "Training RMSE (LMH)"]
+    headers = ["Rank", "Model", f"RMSE ({response.unit})", "MAPE (%)", "R²", "SSE", "MSE", "AIC"]
+    headers += ["SIC", "Parameters", "In band (%)", f"Training RMSE ({response.unit})"]
     caption = (
         "All but the last column are from runs that the model had not seen, each run with the "
-        "same weight. The lowest RMSE wins. SSE, MSE, AIC and SIC are for flux in LMH."
+        f"same weight. SSE, MSE, AIC and SIC are for {response.word} in {response.unit}. "
+        "Models tie when their errors differ by less than the scatter between runs. The simplest "
+        "of them leads, but a standing champion stays until another model beats it."
     )
-    return [Table(headers, rows, caption)]
+    added = [Text(f"{fit.model}: {fit.note}", "muted") for fit in fits if fit.model in repeats]
+    return [Table(headers, rows, caption), *added]
 
 
 def _conditions(champion: StoredFit | None) -> list[Block]:
@@ -133,7 +144,8 @@ def _runs(runs: pd.DataFrame, champion: StoredFit | None) -> Table:
         ]
         for run in runs.to_dict("records")
     ]
-    headers = ["Run", "Started", "Learned from", "Held-out RMSE (LMH)", "Held-out MAPE (%)"]
+    unit = RESPONSES[champion.response].unit if champion else "LMH"
+    headers = ["Run", "Started", "Learned from", f"Held-out RMSE ({unit})", "Held-out MAPE (%)"]
     return Table(headers, rows, "The errors are the champion's." if errors else "")
 
 
@@ -145,7 +157,7 @@ def _standing(run: Plain, trained: bool) -> str:
         return "yes"
     if run["type"] == "continuous":
         return "no: a plant train"
-    return "no: new, or no flux on feed" if run["finished"] else "no: still open"
+    return "no: new, or unsuited to the models" if run["finished"] else "no: still open"
 
 
 def _models(fits: Sequence[StoredFit]) -> list[Block]:

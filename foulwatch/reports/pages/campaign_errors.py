@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from foulwatch.db.fits import StoredFit
+from foulwatch.modeling.prediction.model import RESPONSES, Response
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Cell, Chart, Link, Section, Table, Text
 
@@ -17,7 +18,7 @@ def held_out_sections(champion: StoredFit, baseline: StoredFit | None) -> list[S
     return [Section("Held-out runs", [_parity(champion), _by_run(champion, baseline)])]
 
 
-def new_run_sections(scores: pd.DataFrame) -> list[Section]:
+def new_run_sections(scores: pd.DataFrame, response: Response) -> list[Section]:
     """`scores` is the view's rows for the campaign, with each run's `started_at` and `timezone`."""
     title = "Errors on new runs"
     if scores.empty:
@@ -44,7 +45,7 @@ def new_run_sections(scores: pd.DataFrame) -> list[Section]:
         caption=caption,
         yaxis={"rangemode": "tozero"},
     )
-    return [Section(title, [*[chart] * (len(champions) > 1), _scores(champions)])]
+    return [Section(title, [*[chart] * (len(champions) > 1), _scores(champions, response)])]
 
 
 def _parity(champion: StoredFit) -> Chart:
@@ -60,7 +61,9 @@ def _parity(champion: StoredFit) -> Chart:
         charts.points(champion.model, measured, predicted, size=4) | {"text": charts.plain(runs)},
     ]
     caption = "Each run is predicted by a fit that had not seen it."
-    titles = ("Predicted against measured", "Measured flux (LMH)", "Predicted flux (LMH)")
+    response = RESPONSES[champion.response]
+    axis = f"{response.word} ({response.unit})"
+    titles = ("Predicted against measured", f"Measured {axis}", f"Predicted {axis}")
     return charts.chart(*titles, traces, caption=caption, wide=False, hovermode="closest")
 
 
@@ -78,18 +81,19 @@ def _by_run(champion: StoredFit, baseline: StoredFit | None) -> Chart:
     )
 
 
-def _scores(champions: pd.DataFrame) -> Table:
+def _scores(champions: pd.DataFrame, response: Response) -> Table:
     rows: list[list[Cell]] = [
         [
             Link(row["run"], "run", row["run"]),
             row["model"],
-            row["rmse_lmh"],
+            row[f"rmse_{response.unit.lower()}"],
             row["mape_pct"],
             None if pd.isna(row["coverage"]) else round(100 * row["coverage"]),
             "outside" if row["outside_range"] else "inside",
         ]
         for row in champions.tail(_MOST_ROWS).to_dict("records")
     ]
-    headers = ["Run", "Champion", "RMSE (LMH)", "MAPE (%)", "In band (%)", "Training range"]
+    headers = ["Run", "Champion", f"RMSE ({response.unit})", "MAPE (%)", "In band (%)"]
+    headers.append("Training range")
     caption = f"The last {_MOST_ROWS} of {len(champions):,}." * (len(champions) > _MOST_ROWS)
     return Table(headers, rows, caption, "The champion could not predict these runs.")

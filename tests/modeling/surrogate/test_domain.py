@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from foulwatch.modeling.surrogate.conditions import flux_is_held
 from foulwatch.modeling.surrogate.design import Design
 from foulwatch.modeling.surrogate.domain import Domain
 from foulwatch.modeling.surrogate.sampling import deal, thinned
@@ -35,14 +34,6 @@ def test_a_step_in_a_noisy_log_survives_and_a_gap_is_filled():
     run = logged(declining(0, 50), tmp=tmp)
     assert run.plan.conditions["tmp"] == pytest.approx(true, rel=0.02)
     assert len(Domain.of([run]).varying[0].levels) == 2
-
-
-def test_pressure_that_answers_a_held_flux_is_no_input():
-    rise = np.linspace(1, 1.4, 121)
-    runs = [logged(run_of(make_plan(n), 20.0 + n), tmp=(20 + n) * 1e3 * rise) for n in range(5)]
-    assert all(map(flux_is_held, runs))
-    assert Design.of(runs).inputs == ["time on feed"]
-    assert not flux_is_held(logged(declining(0, 50), tmp=BAR * rise**0.2))
 
 
 def test_a_text_that_differs_in_every_run_is_no_input():

@@ -15,11 +15,13 @@ from foulwatch.modeling.numerics.parameter import Parameter
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking import batch, laws, pooled_fits
 from foulwatch.modeling.physical.blocking.dependence import Scaling
+from foulwatch.modeling.physical.blocking.pooled_pressure import Course, fit_rising, rising_pressure
 from foulwatch.modeling.physical.blocking.pooling import Pool, SteadyPhase, steady_phases
 from foulwatch.modeling.physical.blocking.tanks import limiter, planned_tank
 from foulwatch.modeling.prediction.model import Plain, Plan, Prediction, Run
 
 _STEPS = 200
+_UNSETTLED = "The search stopped before it settled."
 _TRICKLE = 1e-15  # m/s: predictions are compared by their logarithms
 
 
@@ -48,7 +50,7 @@ class _CampaignLaw:
         clocks = (False, True) if len(pool.all_phases) > len(pool.runs) else (False,)
         tried = [(restarts, *fit(restarts)) for restarts in clocks]
         restarts, scaling, found = min(tried, key=lambda one: one[2].rmse)
-        notes = [] if found.converged else ["The search stopped before it settled."]
+        notes = [] if found.converged else [_UNSETTLED]
         if len(pool.runs) < given:
             notes.append(f"The law applies to {len(pool.runs)} of the {given} runs.")
         return cls(name, scaling, found.values, restarts, " ".join(notes), cache(found.parameters))
@@ -58,9 +60,10 @@ class _CampaignLaw:
 
     def describe(self) -> Plain:
         notes = (self.scaling.dependence.note(), self.note, caveats(self.estimates()))
+        clock = {"fouling restarts with each feed phase": self.restarts}
         return {
             "note": " ".join(filter(None, notes)),
-            "settings": {"fouling restarts with each feed phase": self.restarts},
+            "settings": clock if self.scaling.dependence.drive == "tmp" else {},
             "parameter_count": len(self.values),
         }
 
@@ -87,14 +90,20 @@ class _CampaignLaw:
 
 
 class DeclineModel(_CampaignLaw):
-    """One of Hermia's laws or its cross-flow form, for runs at constant pressure."""
+    """One of Hermia's laws or its cross-flow form, at constant pressure or at constant flux."""
 
     @classmethod
     def fit(cls, name: str, runs: Sequence[Run], seed: int) -> Self:
+        if runs and runs[0].plan.holds_flux:
+            scaling, found = fit_rising(name, runs)
+            note = "" if found.converged else _UNSETTLED
+            return cls(name, scaling, found.values, False, note, cache(found.parameters))
         pool = Pool.of(runs)
         return cls._fitted(name, pool, len(runs), partial(pooled_fits.fit_decline, name, pool))
 
     def predict(self, plan: Plan) -> Prediction:
+        if plan.holds_flux:
+            return self._pressure(plan)
         phases = steady_phases(plan)
         constants, note = self._constants(phases)
         flux = [
@@ -102,6 +111,14 @@ class DeclineModel(_CampaignLaw):
             for phase, own in zip(phases, constants, strict=True)
         ]
         return Prediction(np.maximum(np.concatenate(flux), _TRICKLE), note=note)
+
+    def _pressure(self, plan: Plan) -> Prediction:
+        course, dependence = Course.of([plan]), self.scaling.dependence
+        note, levers = dependence.assumptions(course.settings), dependence.levers(course.settings)
+        if course.is_cycled and "kept" not in self.scaling.theory:
+            note += " No training run has a second feed phase, so none is taken to remove fouling."
+        tmp = rising_pressure(self.name, self.scaling, self.values, course, levers)
+        return Prediction(plan.column("flux"), note=note.strip(), tmp=tmp)
 
 
 class LimitingFluxModel(_CampaignLaw):

@@ -1,7 +1,8 @@
 """How a campaign's constants depend on pressure and temperature.
 
 Each is a power of TMP and of water's fluidity, 1/viscosity. Darcy's law and a compressible cake are
-such powers, and fluidity has the temperature course of an Arrhenius law.
+such powers, and fluidity has the temperature course of an Arrhenius law. At constant flux, the set
+flux takes the place of TMP throughout.
 """
 
 from __future__ import annotations
@@ -19,10 +20,9 @@ from foulwatch.modeling.numerics.parameter import Parameter
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking.phases import UNSTEADY, change
 from foulwatch.modeling.prediction.model import Plain, Plan
-from foulwatch.units import BAR, ZERO_CELSIUS
+from foulwatch.units import BAR, LMH, ZERO_CELSIUS
 
-_LEVERS = ("tmp", "fluidity")
-_CONDITIONS = ("pressure", "temperature")
+_DRIVES = {"tmp": ("pressure", "bar", BAR), "flux": ("flux", "LMH", LMH)}
 _STEEPEST = 5.0
 _VARIES = 0.08  # in the logarithm: 8 % of pressure, or about 4 K
 
@@ -42,9 +42,14 @@ class Dependence:
 
     reference: Sequence[float | None]
     fitted: Sequence[bool]
+    drive: str = "tmp"  # what the operator sets
+
+    @property
+    def _conditions(self) -> tuple[str, str]:
+        return _DRIVES[self.drive][0], "temperature"
 
     @classmethod
-    def of(cls, settings: Array) -> Dependence:
+    def of(cls, settings: Array, drive: str = "tmp") -> Dependence:
         """From a row of TMP and temperature for each phase."""
         known = [values[np.isfinite(values)] for values in settings.T]
         reference = [float(np.exp(np.mean(np.log(v)))) if len(v) else None for v in known]
@@ -53,7 +58,7 @@ class Dependence:
         if by_pressure:
             # What moved in step with pressure cannot be told from it.
             fluidity = fluidity - np.polyval(np.polyfit(pressure, fluidity, 1), pressure)
-        return cls(reference, (by_pressure, bool(np.ptp(fluidity) > _VARIES)))
+        return cls(reference, (by_pressure, bool(np.ptp(fluidity) > _VARIES)), drive)
 
     def levers(self, settings: Array) -> Array:
         """Logarithms of TMP and fluidity over the reference's; zero where either is unknown."""
@@ -64,10 +69,10 @@ class Dependence:
     def assumptions(self, settings: Array) -> str:
         """What a prediction at these settings has to assume. Raises NotApplicable."""
         notes, levers = [], np.abs(self.levers(settings)).max(axis=0)
-        for index, name in enumerate(_CONDITIONS):
+        for index, name in enumerate(self._conditions):
             missing = np.isnan(settings[:, index]).any()
             if missing and self.fitted[index]:
-                key = ("tmp", "temperature")[index]
+                key = (self.drive, "temperature")[index]
                 raise NotApplicable(f"The law depends on {name}. Add `{key}` to [conditions].")
             if missing and self.reference[index] is not None:
                 notes.append(f"The {name} is taken to be the campaign's.")
@@ -77,7 +82,9 @@ class Dependence:
 
     def note(self) -> str:
         notes = []
-        for name, reference, fitted in zip(_CONDITIONS, self.reference, self.fitted, strict=True):
+        for name, reference, fitted in zip(
+            self._conditions, self.reference, self.fitted, strict=True
+        ):
             if reference is None:
                 notes.append(f"The runs give no {name}, so it has no effect here.")
             elif not fitted:
@@ -87,9 +94,9 @@ class Dependence:
         return " ".join(notes)
 
     def parameters(self) -> list[Parameter]:
-        tmp, temperature = self.reference
+        (drive, temperature), (_, unit, size) = self.reference, _DRIVES[self.drive]
         shown = (
-            ("tmp_ref", tmp and tmp / BAR, "bar"),
+            (f"{self.drive}_ref", drive and drive / size, unit),
             ("temperature_ref", temperature and temperature - ZERO_CELSIUS, "degC"),
         )
         note = "where the constants apply"
@@ -138,9 +145,10 @@ class Scaling:
         return [*powers, *self.dependence.parameters()]
 
     def _named(self, wanted: Sequence[bool]) -> list[tuple[str, float]]:
+        levers = (self.dependence.drive, "fluidity")
         return [
             (f"{constant}_{lever}_power", power)
             for constant, powers in self.theory.items()
-            for lever, power, keep in zip(_LEVERS, powers or (), wanted, strict=False)
+            for lever, power, keep in zip(levers, powers or (), wanted, strict=False)
             if keep
         ]
