@@ -123,6 +123,12 @@ def value_at(document: Any, keys: Keys) -> Any:
     return document
 
 
+def tables_at(document: Mapping[str, Any], name: str) -> list[dict[str, Any]]:
+    """The `[[name]]` tables of a document that may be wrong in any way."""
+    tables = document.get(name)
+    return [t for t in tables if isinstance(t, dict)] if isinstance(tables, list) else []
+
+
 def as_toml(value: Any) -> str:
     if isinstance(value, Mapping):
         pairs = ", ".join(f"{_key(key)} = {as_toml(inner)}" for key, inner in value.items())
@@ -171,7 +177,7 @@ def _kept(line: Statement) -> str:
 
 
 def _reason(comment: str) -> str:
-    return re.sub(rf"^#\s*((GUESS|{DOUBT})\b:?\s*)*", "", comment).replace(DOUBT, "check").strip()
+    return comment.partition(f"{DOUBT}:")[2].strip() or comment.lstrip("# ").strip()
 
 
 def _asks_for(line: Statement, names: Keys) -> bool:
