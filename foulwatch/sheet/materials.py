@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -18,8 +19,10 @@ from foulwatch.sheet.strict_tables import (
     Viscosity,
     Volume,
     in_si,
+    nearest,
 )
 from foulwatch.sheet.train import Process, StatedFactor
+from foulwatch.units import Quantity, UnitError, parse_quantity
 
 
 class Membrane(Table):
@@ -32,6 +35,9 @@ class Membrane(Table):
 
 
 class Feed(FibreFeedKeys):
+    """The key `osmotic_pressure` has two forms. One value is per unit of conductivity, and is held
+    in `osmotic_pressure`. A table is by component, and is read from `osmotic_coefficients`."""
+
     name: Name | None = None
     volume: Volume | None = None
     permeate_viscosity: Viscosity | None = None
@@ -40,6 +46,22 @@ class Feed(FibreFeedKeys):
     retained: str | None = None
     rejection: Fraction | None = None
     components: dict[Name, AnyQuantity] = Field(default_factory=dict)
+    osmotic_by_component: dict[Name, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and isinstance(given.get("osmotic_pressure"), Mapping):
+            rest = {key: value for key, value in given.items() if key != "osmotic_pressure"}
+            return {**rest, "osmotic_by_component": given["osmotic_pressure"]}
+        return given
+
+    @property
+    def osmotic_coefficients(self) -> dict[str, float]:
+        """Pa per SI unit of each component that has an osmotic pressure."""
+        return {
+            name: _osmotic_coefficient(name, given, component_named(name, self.components))
+            for name, given in self.osmotic_by_component.items()
+        }
 
     @model_validator(mode="after")
     def _components_make_sense(self) -> Feed:
@@ -51,4 +73,26 @@ class Feed(FibreFeedKeys):
         for name, concentration in self.components.items():
             if concentration.value < 0:
                 raise ValueError(f"the concentration of {name} is negative")
+        for name, coefficient in self.osmotic_coefficients.items():
+            if coefficient < 0:
+                raise ValueError(f"the osmotic pressure of {name} is negative")
         return self
+
+
+def component_named(name: str, components: Mapping[str, Quantity]) -> Quantity:
+    if name not in components:
+        close = nearest(name, components, cutoff=0.7)
+        hint = f"Did you mean `{close}`?" if close else "Add it to `components` in [feed]."
+        raise ValueError(f"`{name}` is not a component of the feed\n{hint}")
+    return components[name]
+
+
+def _osmotic_coefficient(name: str, given: object, start: Quantity) -> float:
+    try:
+        return parse_quantity(given, f"Pa/({start.si_unit})" if start.si_unit else "Pa").value
+    except UnitError as error:
+        example = f'{name} = "0.05 bar/({start.unit})"' if start.unit else f'{name} = "50 bar"'
+        raise ValueError(
+            f"the osmotic pressure of {name}: {error}\n"
+            f"Give it per unit of that component's concentration, like {example}."
+        ) from None

@@ -20,6 +20,7 @@ from foulwatch.channels import (
     stage_channel,
 )
 from foulwatch.errors import Refusal
+from foulwatch.sheet.bench import BenchKeys
 from foulwatch.sheet.conditions import Conditions, refuse_near_miss
 from foulwatch.sheet.diafiltration import DiafiltrationKeys
 from foulwatch.sheet.fibre import FibreKeys
@@ -43,7 +44,7 @@ from foulwatch.units import (
 _BY_MASS = {"permeate_flow": "kg/s", "flux": "kg/m^2/s"}
 
 
-class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys):
+class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys, BenchKeys):
     name: Name
     campaign: Name | None = None
     type: Literal["batch", "continuous"] = "batch"
@@ -223,6 +224,16 @@ class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys):
             raise ValueError(
                 f"flux cannot be had from `{sources[0]}` without the membrane's area\n"
                 'Add area = "0.33 m^2", with its value, to [membrane].'
+            )
+        if self.type == "continuous" and self.feed.osmotic_by_component:
+            raise ValueError(
+                "`osmotic_pressure` by component needs the tank of a batch run\n"
+                'For a train, give it by conductivity: osmotic_pressure = "0.45 bar/(mS/cm)".'
+            )
+        if self.uncertainty.area and self.uncertainty.area.si_unit and not self.area:
+            raise ValueError(
+                "[uncertainty] has an area, but the membrane has none\n"
+                'Add `area` to [membrane], or give the uncertainty as a share, like "2 %".'
             )
         if isinstance(self.start, date) and not 1900 < self.start.year < 2200:
             raise ValueError(f"`start` is in the year {self.start.year}")
