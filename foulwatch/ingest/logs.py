@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 CLOCK_RESET = "clock reset"
+NO_READING = "no reading"
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class LogTable:
     Missing values are NaN. `marks` holds, by channel and reason, the rows that the file itself
     casts doubt on. Every one of `rows_read` is a row here or is `rejected`, by line and reason;
     in a tall export, `rows_joined` of them share a row here with another tag, or belong to a tag
-    that the sheet does not ask for.
+    that the sheet does not ask for, as do the rows that `where` leaves out. `hold_us` is how long
+    a value stands in a log that is written on change, and zero in any other.
     """
 
     time_us: NDArray[np.int64]
@@ -45,3 +47,4 @@ class LogTable:
     marks: Mapping[tuple[str, str], NDArray[np.bool_]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     rows_joined: int = 0
+    hold_us: int = 0

@@ -24,6 +24,7 @@ _NUMBER = re.compile(r"[-+]?[\d,' ]*\.?\d*(?:[eE][-+]?\d+)?|[\d. ]+,\d*|\d+(\.\d
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?")
 _WITH_UNIT = re.compile(r"[\d.,]+ ?(ms|s|sec|min|h|d)")
 _YEARS_US = (-25_567 * DAY_US, 84_006 * DAY_US)  # 1900 to 2200
+_DAYS_TO_1904 = 1462  # between the two systems of Excel
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class TimeColumn:
     numbers: Callable[[int], NDArray[np.float64]]
     name: str = ""
     label: str = ""
+    from_1904: bool = False
 
     def read(self, evidence: Evidence) -> Ticks:
         first = self.cells[0]
@@ -43,7 +45,8 @@ class TimeColumn:
         if len(self.cells) == 1 and not self._form and (iso := _plain_iso(first)):
             return iso
         if len(self.cells) <= 2 and self._is_count(0):
-            return self._read_counts()
+            ticks = self._read_counts()
+            return _counted_from_1904(ticks) if self.from_1904 and ticks.kind == "wall" else ticks
         return self._read_stamps(evidence)
 
     def stamps(self) -> Stamps:
@@ -119,10 +122,22 @@ class TimeColumn:
         if self.spec.unit and not stamps.has_seconds and seconds_in(self.spec.unit) <= 60:
             return Ticks("elapsed", np.where(known, clock // 60, NONE))  # minutes and seconds
         ticks = Ticks("time of day", clock, tick_us=0 if stamps.has_seconds else MINUTE_US)
-        elapsed = self.spec.unit or clock.max() > DAY_US or re.search(r"(?i)elaps|dauer", self.name)
+        said = self.spec.unit or re.search(r"(?i)elaps|dauer|durat", self.name)
+        elapsed = said or clock.max() > DAY_US
         if elapsed and not (stamps.has_seconds or self.spec.unit or self._form):
             raise hours_or_minutes()
-        return replace(ticks, kind="elapsed") if elapsed else ticks
+        return replace(ticks, kind="elapsed", past_24=not said) if elapsed else ticks
+
+
+def _counted_from_1904(ticks: Ticks) -> Ticks:
+    return replace(
+        ticks,
+        us=np.where(ticks.known, ticks.us + _DAYS_TO_1904 * DAY_US, NONE),
+        warnings=(
+            "the workbook counts days from 1904, so these numbers are read so too. If they were "
+            'pasted from one that counts from 1900, add offset = "-1462 d" to `time`.',
+        ),
+    )
 
 
 def _refuse_twelve_hours(clock_us: Ints) -> None:

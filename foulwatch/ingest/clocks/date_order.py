@@ -56,7 +56,9 @@ def find_order(stamps: Stamps, dayfirst: bool | None, evidence: Evidence) -> tup
             f"it has both {_impossible(stamps, 'mdy')} and {_impossible(stamps, 'dmy')}",
             "Export the log again with its dates in one order.",
         )
-    orders = _narrowed({order: stamps.local_us(order) for order in possible}, evidence)
+    alike = (sibling for sibling in evidence.siblings if sibling.style == stamps.style)
+    readings = {order: stamps.local_us(order) for order in possible}
+    orders = _narrowed(readings, Evidence(evidence.near, alike))
     return _by_custom(stamps, orders)
 
 
@@ -79,13 +81,26 @@ def _narrowed(readings: dict[str, Ints], evidence: Evidence) -> list[str]:
         readings = near or readings
     for sibling in evidence.siblings if _is_open(readings) else ():
         allowed = [order for order in _possible(sibling) if order in readings]
-        if allowed and sibling.open_order.any():
-            more = {order: sibling.local_us(order) for order in allowed}
+        more = {order: sibling.local_us(order) for order in allowed}
+        if allowed and sibling.open_order.any() and not _goes_on_otherwise(readings, more):
             joined = {o: np.r_[readings[o], local[local != NONE]] for o, local in more.items()}
             readings = _running_through_midnight(joined)
         if not _is_open(readings):
             break
     return list(readings)
+
+
+def _goes_on_otherwise(readings: dict[str, Ints], sibling: dict[str, Ints]) -> bool:
+    """Whether a file follows on from its sibling only if their dates are in different orders.
+
+    That is how a computer's change of region shows, so the sibling is no guide then.
+    """
+
+    def follows(local: Ints) -> bool:
+        return any(0 < local.min() - other.max() <= DAY_US for other in sibling.values())
+
+    following = {order for order in ("dmy", "mdy") if follows(readings[order])}
+    return bool(following) and following.isdisjoint(sibling)
 
 
 def _is_open(readings: dict[str, Ints]) -> bool:

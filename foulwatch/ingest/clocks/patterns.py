@@ -12,11 +12,12 @@ ZONE_HOURS = {
     "EET": 2, "EEST": 3, "JST": 9, "KST": 9, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6,
     "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
 }  # fmt: skip
-# English, German, French, Spanish, Italian and Dutch, by their first letters.
+# English, German, French, Spanish, Portuguese, Italian, Dutch, Swedish, Danish and Norwegian, by
+# their first letters.
 _MONTHS = (
-    "jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt|maa|mae", "apr|avr|abr", "may|mai|mei|mag",
-    "jun|juin|giu", "jul|juil|lug", "aug|aoû|aou|ago", "sep|set", "oct|okt|ott", "nov",
-    "dec|dez|déc|dic",
+    "jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt|maa|mae", "apr|avr|abr",
+    "may|mai|maj|mei|mag", "jun|juin|giu", "jul|juil|lug", "aug|aoû|aou|ago", "sep|set",
+    "oct|okt|ott|out", "nov", "dec|dez|des|déc|dic",
 )  # fmt: skip
 _NAME = r"(?P<name>[^\W\d]{3,10})\.?"
 _YEAR = r"(?P<y>0000|00)"
@@ -33,13 +34,13 @@ _OTHER_CLOCKS = (
 _DATES = (
     r"(?P<y>0000)[-/._年년] ?(?P<m>00?)[-/._月월] ?(?P<d>00?)[.日일]?",
     rf"(?P<d>00?)(?P<open>[-/.] ?)(?P<m>00?)(?P=open){_YEAR}",
-    rf"(?P<d>00?)(?:\.|st|nd|rd|th)?[-/ ]?{_NAME}[-/, ]*{_YEAR}",
+    rf"(?P<d>00?)(?:\.|st|nd|rd|th|º? de)?[-/ ]?{_NAME}(?: de |[-/, ]*){_YEAR}",
     rf"{_NAME}[-/ ](?P<d>00?)(?:st|nd|rd|th)?[-/, ]+{_YEAR}",
     rf"(?P<y>0000)[-/ ]{_NAME}[-/ ](?P<d>00?)",
     r"(?P<y>0000)(?P<m>00)(?P<d>00)",
 )
-_WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )??"
-_BETWEEN = r"(?:T|[-_,;:]? +(?:- |at |um )?|[-_:,]|(?<=[日일]))"
+_WEEKDAY = r"(?:[^\W\d]{2,10}(?:-feira| den)?\.?,? )??"
+_BETWEEN = r"(?:T|[-_,;:]? +(?:- |at |um |às |kl\.? )?|[-_:,]|(?<=[日일]))"
 _DIRECTIVES = {
     "Y": "(?P<y>0000)", "y": "(?P<y>00)", "m": "(?P<m>00?)", "d": "(?P<d>00?)", "b": _NAME,
     "B": _NAME, "H": "(?P<H>00|0|0000?)", "I": "(?P<H>00?)", "M": "(?P<M>00?)", "S": "(?P<S>00?)",
@@ -70,7 +71,7 @@ def _usual_patterns() -> tuple[re.Pattern[str], ...]:
         _CLOCK,
         *(f"{_CLOCK},? +{date}" for date in _DATES[:2]),
         rf"{_WEEKDAY}{_NAME} +(?P<d>00?) {_CLOCK} ?(?P<y>0000)",
-        *(f"{date}{_BETWEEN}{clock}" for date in _DATES[:2] for clock in _OTHER_CLOCKS),
+        *(f"{date}{_BETWEEN}{clock}" for date in _DATES[:3] for clock in _OTHER_CLOCKS),
         f"{_DATES[-1]}[-T_ ]?{_OTHER_CLOCKS[1]}",
     )
     return tuple(map(_compile, shapes))

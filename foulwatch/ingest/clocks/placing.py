@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from itertools import pairwise
 from zoneinfo import ZoneInfo
@@ -83,7 +83,13 @@ def place(ticks: Ticks, setting: Setting, own: Span | None) -> Placed:
     placed = Placed(rows, times, warnings=list(ticks.warnings))
     if ticks.kind == "utc" or not len(times):
         return placed
-    if ticks.kind == "elapsed" or (ticks.kind == "time of day" and _is_stopwatch(placed, setting)):
+    if ticks.past_24 and _is_clock(placed, setting):
+        ticks = replace(ticks, kind="time of day", past_24=False)
+        times = times - times[0] // DAY_US * DAY_US
+        own = own and replace(own, time_us=times)
+    elif ticks.kind == "elapsed" or (
+        ticks.kind == "time of day" and _is_stopwatch(placed, setting)
+    ):
         if ticks.kind == "time of day" and ticks.tick_us == MINUTE_US:
             raise hours_or_minutes()
         placed.time_us, placed.elapsed = times + _zero(placed, setting, own), True
@@ -102,6 +108,23 @@ def place(ticks: Ticks, setting: Setting, own: Span | None) -> Placed:
 
 def _wall_us(start: datetime | date, zone: ZoneInfo) -> int:
     return to_us(from_us(to_us(start, zone), zone).replace(tzinfo=None), _UTC)
+
+
+def _is_clock(placed: Placed, setting: Setting) -> bool:
+    """Whether hours that run past 24 began nearer to the run's time of day than to zero."""
+    first = int((setting.earlier[0] if setting.earlier else placed).time_us[0])
+    if setting.start is None or not MINUTE_US < first < DAY_US:
+        return False
+    if not isinstance(setting.start, datetime):
+        return True
+    off = abs(first - _wall_us(setting.start, setting.zone) % DAY_US)
+    if min(off, first) > HOUR_US:
+        placed.warnings.append(
+            f"its hours run past 24, and are read as {'times of day' if off < first else 'elapsed'}"
+            '. For elapsed time, add unit = "s" to `time`; for times of day, give `start` as a '
+            "date alone."
+        )
+    return off < first
 
 
 def _is_stopwatch(placed: Placed, setting: Setting) -> bool:

@@ -42,6 +42,12 @@ class Stamps:
     open_order: NDArray[np.bool_]
     separator: str = ""
     has_seconds: bool = False
+    twelve_hours: bool = False
+
+    @property
+    def style(self) -> tuple[str, bool]:
+        """What differs between computers that write dates in another order."""
+        return self.separator, self.twelve_hours
 
     def days(self, order: str) -> Ints:
         """Days since 1970, with open dates read in `order`: "dmy", "mdy" or "ymd"."""
@@ -127,6 +133,7 @@ def _fill_clock(stamps: Stamps, rows: Ints, fields: dict[str, str], number: part
         return
     hour, minute, second = (number(name) if fields.get(name) else 0 for name in "HMS")
     if half := fields.get("p") or fields.get("before"):
+        stamps.twelve_hours = True
         afternoon = half.lower().startswith(AFTERNOON)
         hour = np.where(hour > 12, hour, hour % 12 + 12 * afternoon)
     valid = ((minute < 60) | (not fields.get("H"))) & (second <= 60) & (hour < 100_000)

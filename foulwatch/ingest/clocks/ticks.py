@@ -32,7 +32,8 @@ class Ticks:
 
     They count from 1970 in UTC or on the wall clock, from midnight, or from the run's start.
     `offset_us` is given for wall-clock rows that state theirs. `tick_us` is the step of the
-    last digit written, where the clock's kind does not show it.
+    last digit written, where the clock's kind does not show it. Hours that run `past_24` are
+    elapsed time, or a time of day that goes on after midnight.
     """
 
     kind: Literal["utc", "wall", "time of day", "elapsed"]
@@ -40,6 +41,7 @@ class Ticks:
     offset_us: Ints | None = None
     tick_us: int = 0
     warnings: tuple[str, ...] = ()
+    past_24: bool = False
 
     @cached_property
     def known(self) -> np.ndarray:

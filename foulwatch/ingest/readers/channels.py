@@ -5,20 +5,31 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from foulwatch.channels import CHANNELS
+from foulwatch.channels import CHANNELS, CUMULATIVE
 from foulwatch.errors import Refusal
-from foulwatch.ingest.readers.grid import Grid, Rows
-from foulwatch.ingest.readers.headings import fold, heading_unit, known_unit, place_of, toml_text
+from foulwatch.ingest.logs import NO_READING
+from foulwatch.ingest.readers.grid import BAD_QUALITY, Grid, Rows, distinct_words
+from foulwatch.ingest.readers.headings import (
+    find_column,
+    fold,
+    heading_unit,
+    known_unit,
+    place_of,
+    toml_text,
+)
 from foulwatch.ingest.readers.numbers import Numbers, read_numbers
+from foulwatch.ingest.readers.quality import bad_quality, quality_column_of
+from foulwatch.ingest.readers.sentinels import stated_sentinels, usual_sentinels
 from foulwatch.ingest.readers.source import Source
-from foulwatch.ingest.readers.weighings import UNSTABLE
-from foulwatch.sheet.log import ChannelSpec
+from foulwatch.ingest.readers.weighings import UNSTABLE, WEIGHT_UNITS
+from foulwatch.sheet.log import ChannelSpec, LogSpec
 from foulwatch.sheet.run import RunSheet
 from foulwatch.sheet.strict_tables import nearest
 from foulwatch.units import Conversion, UnitError
@@ -28,6 +39,9 @@ _MISSING = re.compile(
     r"|bad.*|.*time ?out|no data|(comm|calc) fail.*|not connect.*|shutdown|scan off|intf shut"
     r"|pt created|configure|(over|under) ?range|out of serv.*"
 )
+_NOTHING_NEW = ("", "null", "\\n", "nan", "na", "none", "-")
+_SPARSE = 0.1  # of a column's cells; with fewer empty, each is a lost reading
+_ABSENT = -1
 _LONGEST_KNOCK = 30  # readings
 _OTHER_COLUMN = "Check which column the run sheet names."
 _UNIT_COLUMNS = ("unit", "units", "uom", "einheit")
@@ -46,11 +60,15 @@ class ChannelColumn:
     """A channel of the sheet and the column that supplies it."""
 
     name: str
-    spec: ChannelSpec
+    log: LogSpec
     position: int
     grid: Grid
     source: Source
     sheet: RunSheet
+
+    @property
+    def spec(self) -> ChannelSpec:
+        return self.log.channels[self.name]
 
     @property
     def place(self) -> str:
@@ -58,23 +76,43 @@ class ChannelColumn:
 
     @property
     def positions(self) -> list[int]:
-        """Its column, and the next if that gives each row's unit."""
+        """Its own column, and those that give each row's unit and quality."""
+        return [n for n in (self.position, self._unit_column, self._quality_column) if n >= 0]
+
+    @cached_property
+    def _unit_column(self) -> int:
         following = self.grid.headings[self.position + 1 : self.position + 2]
         beside = following and fold(following[0].name) in _UNIT_COLUMNS and not self.grid.tagged
-        return [self.position, self.position + 1] if beside else [self.position]
+        return self.position + 1 if beside else _ABSENT
+
+    @cached_property
+    def _quality_column(self) -> int:
+        if self.grid.tagged:  # its reader has applied the quality already
+            return _ABSENT
+        if self.spec.quality:
+            return find_column(self.spec.quality, self.grid.headings, self.source)
+        return quality_column_of(self.position, self.grid.headings) or _ABSENT
+
+    @property
+    def _is_weight(self) -> bool:
+        return self.name == "permeate_mass"
 
     def read(self, rows: Rows) -> Reading:
         cells = rows.cells[self.position]
         if pa.types.is_temporal(cells.type):
             raise self.source.refusal("it holds times, not readings", _OTHER_COLUMN, self.place)
         numbers = read_numbers(cells, self.position, self.grid, self.source)
-        for units in (rows.cells[n] for n in self.positions[1:] if n in rows.cells):
-            numbers.units.update(_rows_by_unit(units))
+        if self._unit_column in rows.cells:
+            numbers.units.update(_rows_by_unit(rows.cells[self._unit_column], self._is_weight))
         warnings = self._read_words(numbers, cells, rows.lines)
         if len(cells) and cells.null_count == len(cells):
             warnings.append(f"{self.place} is empty, so there is no `{self.name}`.")
         marks = {reason: mask for (n, reason), mask in rows.marks.items() if n == self.position}
-        marks |= numbers.marks
+        marks |= {**numbers.marks, NO_READING: self._no_reading(numbers, cells)}
+        if self._quality_column in rows.cells:
+            bad, said = self._bad_quality(rows.cells[self._quality_column])
+            marks[BAD_QUALITY] = bad | marks.get(BAD_QUALITY, False)
+            warnings += said
         if UNSTABLE in marks and (filling := _filling(marks[UNSTABLE])).any():
             marks[UNSTABLE] = marks[UNSTABLE] & ~filling
             warnings.append(
@@ -84,11 +122,42 @@ class ChannelColumn:
         values, used = self._in_si(numbers)
         return Reading(values, marks, warnings + self._contradictions(used))
 
+    def _no_reading(self, numbers: Numbers, cells: pa.ChunkedArray) -> NDArray[np.bool_]:
+        """Sentinels, and in a log written on change the empty cells that end a value."""
+        found = stated_sentinels(numbers.values, self.log.missing)
+        if self.name != "mode":
+            found |= usual_sentinels(numbers.values, self.name in CUMULATIVE)
+        if self.log.hold and (empty := np.isnan(numbers.values)).any():
+            # Where a row is written for each change of any tag, the others' cells stay empty.
+            if not self.grid.tagged and len(self.log.channels) > 1 and empty.mean() > _SPARSE:
+                words, which = distinct_words(cells)
+                empty &= np.array([word.lower() not in _NOTHING_NEW for word in words])[which]
+            found |= empty
+        return found
+
+    def _bad_quality(self, cells: pa.ChunkedArray) -> tuple[NDArray[np.bool_], list[str]]:
+        """A status column that the sheet does not name is only warned of."""
+        heading = self.grid.headings[self._quality_column].name
+        bad, warnings = bad_quality(cells, heading, self.log.good)
+        if self.spec.quality:
+            return bad, warnings
+        warning = (
+            f'{self.place}: column "{heading}" seems to call some of its readings bad. To leave '
+            f"them out, add quality = {toml_text(heading)} to channels.{self.name}."
+        )
+        return np.zeros_like(bad), [warning] if bad.any() else []
+
     def _in_si(self, numbers: Numbers) -> tuple[NDArray[np.float64], list[str]]:
         """The values, and those of the file's own units that were used for them."""
         stated = self.grid.headings[self.position].unit
         stated = known_unit(stated) or stated
         units = [unit for unit in (stated, *numbers.units) if self._converts(unit)]
+        if self._is_weight and (unknown := sorted(numbers.units.keys() - units)):
+            raise self.source.refusal(
+                f'"{unknown[0]}" is not a unit of mass that foulwatch knows',
+                "Set the balance to grams, or check which column the run sheet names.",
+                self.place,
+            )
         usual = units[0] if stated in units or (units and not self.spec.unit) else None
         values = self._conversion(usual).to_si(numbers.values)
         for unit in set(units) & set(numbers.units):
@@ -184,12 +253,17 @@ class ChannelColumn:
         ]
 
 
-def _rows_by_unit(cells: pa.ChunkedArray) -> dict[str, NDArray[np.bool_]]:
-    texts = cells.cast(pa.string()).fill_null("")
-    units = {text: known_unit(text) for text in pc.unique(texts).to_pylist()}
+def _rows_by_unit(cells: pa.ChunkedArray, is_weight: bool) -> dict[str, NDArray[np.bool_]]:
+    """A balance's unit is kept even if it is unknown, so that it is not taken for grams."""
+    words, which = distinct_words(cells)
+    units = [known_unit(word) for word in words]
+    if is_weight:
+        spelled = (WEIGHT_UNITS.get(w.lower(), w if w.isalpha() else "") for w in words)
+        others = ["" if _MISSING.fullmatch(word) else word for word in spelled]
+        units = [unit or other for unit, other in zip(units, others, strict=True)]
     return {
-        unit: pc.is_in(texts, pa.array([text for text in units if units[text] == unit])).to_numpy()
-        for unit in sorted(set(units.values()) - {""})
+        unit: np.array([unit == other for other in units])[which]
+        for unit in sorted(set(units) - {""})
     }
 
 

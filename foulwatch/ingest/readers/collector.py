@@ -13,6 +13,7 @@ from foulwatch.ingest.readers.headings import fold
 from foulwatch.ingest.readers.layout import NUMBER, Layout, Row, is_value
 
 CUT_SHORT = "the line is cut short"
+_REPEATED_HEADER = "the header is repeated"
 ROWS_ABOVE_LAST = 20
 _DECIMALS = re.compile(r"[.,](\d*)")
 
@@ -50,7 +51,7 @@ class Collector:
                 self._flush(kept, lines)
                 kept, lines = [], []
                 self._follow(row)
-                self.rejected.append((line, "the header is repeated"))
+                self.rejected.append((line, _REPEATED_HEADER))
             elif len(row) != self.width and self._is_misaligned(row):
                 self.rejected.append((line, f"it has {len(row)} cells, not {self.width}"))
             elif len(row) < self.width and self._was_interrupted(row, kept[-ROWS_ABOVE_LAST:]):
@@ -73,7 +74,10 @@ class Collector:
     def rows(self) -> Rows:
         columns = (pa.chunked_array(chunks, pa.string()) for chunks in self._chunks)
         cells = dict(zip(self.wanted, columns, strict=True))
-        return Rows(cells, np.concatenate(self._lines), self.rejected)
+        lines = np.concatenate(self._lines)
+        lost = sorted(line for line, reason in self.rejected if reason != _REPEATED_HEADER)
+        turns = np.arange(len(lines)) + np.searchsorted(lost, lines) if lost else None
+        return Rows(cells, lines, self.rejected, turns=turns)
 
     def _flush(self, rows: Sequence[Row], lines: Sequence[int]) -> None:
         for chunks, n in zip(self._chunks, self.places, strict=True):

@@ -21,6 +21,12 @@ from foulwatch.sheet.strict_tables import nearest
 Cells = Sequence[Sequence[object]]
 _BYTES_PER_CELL = 32
 _EXTENT = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]+)(\d+)"')
+_SETTING_1904 = {
+    "xl/workbook.xml": rb"""date1904=["'](1|true)""",
+    "content.xml": rb'null-date [^>]*date-value="1904',
+}
+# The record DATEMODE, within the first records of the workbook.
+_XLS_1904 = re.compile(rb"\x09\x08\x10\0\0\x06\x05\0.{0,2000}?\x22\0\x02\0\x01\0", re.DOTALL)
 
 
 def read(source: Source) -> Grid:
@@ -28,7 +34,20 @@ def read(source: Source) -> Grid:
     cells = sheets[_chosen(sheets, source)]
     head = _head(cells, source)
     layout = find_layout(head, source)
-    return Grid(layout.headings, partial(_load, cells, layout), sample=head[layout.first_row :])
+    load, sample = partial(_load, cells, layout), head[layout.first_row :]
+    return Grid(layout.headings, load, sample=sample, from_1904=_counts_from_1904(source))
+
+
+def _counts_from_1904(source: Source) -> bool:
+    """Whether the workbook has the date system of early Macs, which plain numbers do not show."""
+    content = source.content()
+    if not content.startswith(b"PK"):
+        return bool(_XLS_1904.search(content))
+    archive = zipfile.ZipFile(BytesIO(content))
+    for name in _SETTING_1904.keys() & archive.namelist():
+        with archive.open(name) as part:
+            return bool(re.search(_SETTING_1904[name], part.read(1 << 16)))
+    return False
 
 
 def worksheets(source: Source) -> dict[str, Cells]:
@@ -107,9 +126,13 @@ def _text(cell: object) -> str:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         return f"{text}0" if text[-4:-3] == "." and "e" not in text else text  # not 1.234
-    if isinstance(cell, date) and cell.year <= 1900:  # a time of day that ran past midnight
+    if isinstance(cell, date) and cell.year in (
+        1899,
+        1900,
+        1904,
+    ):  # a time of day that ran past midnight
         moment = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
-        cell = moment - datetime(1899, 12, 31)
+        cell = moment - (datetime(1904, 1, 1) if cell.year == 1904 else datetime(1899, 12, 31))
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"

@@ -7,6 +7,7 @@ from importlib import import_module
 
 from foulwatch.ingest.readers import balance, delimited, tall
 from foulwatch.ingest.readers.grid import Grid, Reader
+from foulwatch.ingest.readers.selection import selected
 from foulwatch.ingest.readers.source import Source
 from foulwatch.ingest.readers.text import is_binary, line_blocks
 
@@ -24,11 +25,16 @@ _NO_LOG = (
 
 def open_grid(source: Source) -> Grid:
     """The file's table, with a column for each tag if it has a row for each."""
-    name = format_of(source)
-    reader: Reader = import_module(f"{__package__}.{name}").read
+    grid = open_table(source)
+    return tall.by_tag(grid, source) if source.spec.format in (None, "tall") else grid
+
+
+def open_table(source: Source) -> Grid:
+    """The file's table as it is written, less the rows that `where` leaves out."""
+    reader: Reader = import_module(f"{__package__}.{format_of(source)}").read
     grid = reader(source)
     source.check_width(len(grid.headings))
-    return tall.by_tag(grid, source) if source.spec.format in (None, "tall") else grid
+    return selected(grid, source)
 
 
 def format_of(source: Source) -> str:

@@ -30,7 +30,8 @@ class Rows:
     """Rows that share a clock: cells by column position, and the line that each came from.
 
     Cells are text, numbers or timestamps. `marks` are by column position and reason.
-    `passed_over` counts the rows of tags that were not asked for.
+    `passed_over` counts the rows that were not asked for. Where lines were lost, `turns` counts
+    the readings that the instrument sent before each row.
     """
 
     cells: Mapping[int, pa.ChunkedArray]
@@ -39,6 +40,7 @@ class Rows:
     marks: Mapping[tuple[int, str], NDArray[np.bool_]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     passed_over: int = 0
+    turns: NDArray[np.int64] | None = None
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Grid:
     rows as text, as evidence of the decimal mark; `decimal` is that mark where the format fixes
     it, and `usual_decimal` the one that needs no evidence with this delimiter. `elapsed` names the
     column that `time` is reckoned from. The columns of a `tagged` log come and go with what was
-    logged. `day` is a date that it is known to cover.
+    logged. `day` is a date that it is known to cover. A workbook may count days `from_1904`.
     """
 
     headings: Sequence[Heading]
@@ -62,6 +64,7 @@ class Grid:
     elapsed: tuple[str, ...] = ()
     tagged: bool = False
     day: date | None = None
+    from_1904: bool = False
 
 
 Reader = Callable[[Source], Grid]
@@ -69,6 +72,12 @@ Reader = Callable[[Source], Grid]
 
 def text_cells(cells: Sequence[str | None]) -> pa.ChunkedArray:
     return pa.chunked_array([pa.array(cells, pa.string())])
+
+
+def distinct_words(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]]:
+    """The different texts of a column, and which of them each row has."""
+    distinct = cells.cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
+    return [word.strip() for word in distinct.dictionary.to_pylist()], distinct.indices.to_numpy()
 
 
 def row_numbers(count: int, first: int = 1) -> NDArray[np.int64]:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from foulwatch.ingest.readers.grid import Grid
 from foulwatch.ingest.readers.headings import known_unit, place_of
 from foulwatch.ingest.readers.source import Source
-from foulwatch.ingest.readers.weighings import LONGEST_LINE, OVERLOAD, read_weighing
+from foulwatch.ingest.readers.weighings import LONGEST_LINE, OVERLOAD, WEIGHT_UNITS, read_weighing
 
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -150,8 +150,12 @@ def _read_cell(text: str, decimal: str) -> tuple[float, str, str]:
         or (found["sign"] == "(") != (found["after"] == ")")
     ):
         weighing = read_weighing(text)
-        if weighing and (weighing.unit or weighing.state or weighing.doubt):
-            return weighing.value, weighing.doubt, weighing.unit
+        if (
+            weighing
+            and not weighing.is_strange
+            and (weighing.unit or weighing.state or weighing.doubt)
+        ):
+            return weighing.value, weighing.doubt, WEIGHT_UNITS.get(weighing.unit, weighing.unit)
         return np.nan, "", ""
     whole, _, fraction = found["digits"].partition(decimal)
     if not _GROUPED.fullmatch(whole):

@@ -42,6 +42,7 @@ class OpenedLog:
             tuple(self.spec.time.columns),
             tuple(channel.column or name for name, channel in self.spec.channels.items()),
             tuple(mode for listed in modes for mode in listed if isinstance(mode, str)),
+            tuple(channel.quality for channel in self.spec.channels.values() if channel.quality),
         )
 
     @property
@@ -105,8 +106,8 @@ class OpenedLog:
     @cached_property
     def channels(self) -> list[ChannelColumn]:
         return [
-            ChannelColumn(name, spec, self._position(name), self.grid, self.source, self.sheet)
-            for name, spec in self.spec.channels.items()
+            ChannelColumn(name, self.spec, self._position(name), self.grid, self.source, self.sheet)
+            for name in self.spec.channels
             if name not in self.absent
         ]
 
@@ -144,4 +145,4 @@ def time_column(
 
     heading = grid.headings[positions[0]]
     cells = [rows.cells[position] for position in positions]
-    return TimeColumn(cells, spec, numbers, heading.name, heading_unit(heading))
+    return TimeColumn(cells, spec, numbers, heading.name, heading_unit(heading), grid.from_1904)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from foulwatch.ingest.clocks.counts import EPOCHS, SECONDS, seconds_in
 from foulwatch.ingest.clocks.placing import Placed, Setting, place, span_of
 from foulwatch.ingest.clocks.sequence import after_resets, exact_repeats, shares_ticks, spread
 from foulwatch.ingest.clocks.stamps import MINUTE_US, Ints
@@ -17,10 +15,12 @@ from foulwatch.ingest.clocks.ticks import ClockError, Ticks
 from foulwatch.ingest.logs import CLOCK_RESET, LogFile, LogTable
 from foulwatch.ingest.readers.channels import Reading
 from foulwatch.ingest.readers.grid import Rows
-from foulwatch.ingest.readers.headings import heading_unit
 from foulwatch.ingest.readers.joining import join_tables
+from foulwatch.ingest.readers.mixed import refuse_mixed_series
 from foulwatch.ingest.readers.opened import OpenedLog
+from foulwatch.ingest.readers.selection import NothingSelected
 from foulwatch.ingest.readers.siblings import Siblings
+from foulwatch.ingest.readers.time_heading import against_unit_of_heading, with_zone_of_heading
 from foulwatch.settings import Limits
 from foulwatch.sheet.log import LogSpec
 from foulwatch.sheet.run import RunSheet
@@ -34,17 +34,22 @@ def read_log(
 ) -> LogTable:
     """Read one file; raises Refusal. `siblings` are the other files of the same `[[log]]`."""
     log = OpenedLog(file, spec, sheet, limits, any(other.name != file.name for other in siblings))
-    if not log.grid.headings:
-        return join_tables([], list(spec.channels))
     try:
-        tables = [_read_part(log, rows, Siblings(log, siblings)) for rows in log.parts]
+        parts = log.parts if log.grid.headings else []
+        tables = [_read_part(log, rows, Siblings(log, siblings)) for rows in parts]
+    except NothingSelected as nothing:
+        if not log.has_siblings:
+            raise
+        warning = f"{nothing.place}: {nothing.cause}. {nothing.remedy}"
+        return replace(join_tables([], list(spec.channels)), warnings=[warning])
     except ClockError as error:
         raise log.source.refusal(error.cause, error.remedy, log.time_place) from None
-    return join_tables(tables, list(spec.channels))
+    hold_us = round((spec.hold or 0) * SECOND_US)
+    return replace(join_tables(tables, list(spec.channels)), hold_us=hold_us)
 
 
 def _read_part(log: OpenedLog, rows: Rows, siblings: Siblings) -> LogTable:
-    ticks = _read_ticks(log, rows, siblings)
+    ticks, zone_warnings = with_zone_of_heading(log, _read_ticks(log, rows, siblings))
     readings = log.readings(rows)
     placed = _place(log, ticks, readings, siblings)
     kept = placed.rows
@@ -63,18 +68,21 @@ def _read_part(log: OpenedLog, rows: Rows, siblings: Siblings) -> LogTable:
             *rows.warnings,
             *log.absent.values(),
             *(f"{log.time_place or 'time'}: {warning}" for warning in placed.warnings),
-            *_against_heading(log, ticks),
+            *zone_warnings,
+            *against_unit_of_heading(log, ticks),
             *(warning for reading in readings.values() for warning in reading.warnings),
         ],
         rows_joined=rows.passed_over,
     )
+    refuse_mixed_series(log, table, rows.lines[kept])
     table = _with_resets_marked(table, rows.lines[kept], placed.elapsed)
     return _with_shared_ticks_spread(table, ticks)
 
 
 def _read_ticks(log: OpenedLog, rows: Rows, siblings: Siblings) -> Ticks:
     if not log.time_positions:
-        steps = np.arange(len(rows.lines)) * (log.spec.interval or 0) * SECOND_US
+        turns = np.arange(len(rows.lines)) if rows.turns is None else rows.turns
+        steps = turns * (log.spec.interval or 0) * SECOND_US
         return Ticks("elapsed", steps.round().astype(np.int64))
     if not len(rows.lines):
         return Ticks("utc", np.empty(0, np.int64))
@@ -94,26 +102,6 @@ def _read_ticks(log: OpenedLog, rows: Rows, siblings: Siblings) -> Ticks:
             '(or "%M:%S.%f" for minutes and seconds).',
         )
     return ticks
-
-
-def _against_heading(log: OpenedLog, ticks: Ticks) -> list[str]:
-    """Where the time column's heading gives another unit or zone than the sheet."""
-    if not log.time_positions:
-        return []
-    heading = log.grid.headings[log.time_positions[0]]
-    label, stated = heading_unit(heading), log.spec.time.unit
-    if ticks.kind == "elapsed" and label in SECONDS and stated and stated not in EPOCHS:
-        differs = seconds_in(stated) != SECONDS[label]
-        return [f"{log.time_place} is in {label} by the file, but is read as {stated}."] * differs
-    if ticks.kind == "wall" and ticks.offset_us is None and "UTC" not in log.sheet.timezone:
-        universal = re.search(
-            r"(?<![a-z])(utc|gmt)(?![a-z+-])", f"{heading.name} {heading.label}".lower()
-        )
-        return [
-            f"{log.time_place} is in UTC by its heading, but is read as {log.sheet.timezone}. "
-            'If the heading is right, add zone = "UTC" to `time`.'
-        ] * bool(universal and not log.spec.time.zone)
-    return []
 
 
 def _place(

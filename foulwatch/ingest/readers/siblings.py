@@ -50,7 +50,9 @@ class Siblings:
         for file in (*self.after, *reversed(self.before)):
             with suppress(Refusal, ClockError):
                 other = replace(self.log, file=file)
-                yield other.time_column(other.parts[0]).stamps()
+                # A file with another decimal mark comes from a computer set to another region.
+                if other.grid.headings and other.grid.usual_decimal == self.log.grid.usual_decimal:
+                    yield other.time_column(other.parts[0]).stamps()
 
 
 @dataclass(frozen=True)

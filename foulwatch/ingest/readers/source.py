@@ -38,6 +38,7 @@ class Source:
     time: tuple[Column, ...] = ()
     channels: tuple[Column, ...] = ()
     words: tuple[str, ...] = ()
+    qualities: tuple[Column, ...] = ()
 
     @property
     def names(self) -> list[str]:

@@ -14,15 +14,14 @@ import pyarrow.compute as pc
 
 from foulwatch.ingest.readers.grid import BAD_QUALITY, Grid, Heading, Rows
 from foulwatch.ingest.readers.headings import find_column, fold, matching
-from foulwatch.ingest.readers.quality import bad_quality
+from foulwatch.ingest.readers.quality import QUALITY_NAMES, bad_quality
 from foulwatch.ingest.readers.source import Source
 
 _TAG = (
     r"tag(name|path|id|index)?|var(name|iable(n?name)?)|(pi)?point(name)?|path|name|item(name)?"
-    r"|signal|sensor|channel|parameter|attribute|messstelle"
+    r"|signal|sensor|channel|parameter|attribute|messstelle|field"
 )
 _VALUE = r"(var|tag|float|int|real|mess)?(value|wert)|val"
-_QUALITY = r"quality(code)?|qualität|validity|status|dataintegrity|questionable|(is)?good|valid"
 _TIME = (
     r"(local|utc|event)?(date|time|datetime|timestamp)(string|utc)?|tstamp|ts"
     r"|datum|(uhr)?zeit(stempel)?"
@@ -56,11 +55,15 @@ def by_tag(grid: Grid, source: Source) -> Grid:
     ]
     if len(tags) == 1:
         tags = [replace(tags[0], aliases=(grid.headings[places.values[0]].name,))]
-    clocks = [h if n in places.time else Heading("") for n, h in enumerate(grid.headings)]
+    # The table's own columns lose their names, so that a channel can only name a tag.
+    clocks = [
+        heading if n in places.time else Heading("", label=heading.name)
+        for n, heading in enumerate(grid.headings)
+    ]
     return replace(
         grid,
         headings=clocks + tags if tags else [],
-        load=partial(_load, grid, places, rows, which),
+        load=partial(_load, grid, source, places, rows, which),
         time=tuple(places.time),
         sample=[[row[n] for n in places.values if n < len(row)] + [""] for row in grid.sample],
         tagged=True,
@@ -81,9 +84,9 @@ def _places(grid: Grid, source: Source) -> _Places | None:
     find = partial(find_column, headings=grid.headings, source=source)
     if stated := source.spec.tall:
         tags, values = [find(stated.tag)], [find(stated.value)]
-        qualities = [find(stated.quality)] if stated.quality else named(_QUALITY)
+        qualities = [find(stated.quality)] if stated.quality else named(QUALITY_NAMES)
     else:
-        tags, values, qualities = named(_TAG), named(_VALUE), named(_QUALITY)
+        tags, values, qualities = named(_TAG), named(_VALUE), named(QUALITY_NAMES)
         if not (tags and values) and source.spec.format == "tall":
             raise source.refusal(
                 "it is not clear which columns hold the tag and the value",
@@ -93,6 +96,7 @@ def _places(grid: Grid, source: Source) -> _Places | None:
             not source.spec.format and _asks_for_more(grid, source, values)
         ):
             return None
+    qualities = list(dict.fromkeys(map(find, source.qualities))) or qualities
     clocks = named(_TIME)
     apart = [n for n in clocks if _key(grid.headings[n]) in ("date", "datum")]
     time = [*apart[:1], *[n for n in clocks if n not in apart][:1]]
@@ -120,22 +124,30 @@ def _wincc_day(grid: Grid) -> date | None:
 
 
 def _load(
-    grid: Grid, places: _Places, rows: Rows, which: np.ndarray, wanted: Sequence[int]
+    grid: Grid,
+    source: Source,
+    places: _Places,
+    rows: Rows,
+    which: np.ndarray,
+    wanted: Sequence[int],
 ) -> list[Rows]:
     columns = [rows.cells[n] for n in places.values]
     values = pc.coalesce(*map(_without_nulls, columns)) if len(columns) > 1 else columns[0]
     bad, warnings = np.zeros(len(which), bool), list(rows.warnings)
     for position in places.qualities:
-        doubted, said = bad_quality(rows.cells[position], _key(grid.headings[position]))
+        name = grid.headings[position].name
+        doubted, said = bad_quality(rows.cells[position], name, source.spec.good)
         bad |= doubted
         warnings += said
+    if source.spec.good and not places.qualities:
+        warnings.append("`good` has no effect: name the column of quality codes in `tall`.")
     parts = []
     for position in (n for n in wanted if n >= len(grid.headings)):
         own = np.flatnonzero(which == position - len(grid.headings))
         cells = {n: rows.cells[n].take(own) for n in places.time} | {position: values.take(own)}
         marks = {(position, BAD_QUALITY): bad[own]}
         parts.append(Rows(cells, rows.lines[own], rows.rejected, marks, warnings))
-    others = len(which) - sum(len(part.lines) for part in parts)
+    others = rows.passed_over + len(which) - sum(len(part.lines) for part in parts)
     return [replace(part, passed_over=0 if n else others) for n, part in enumerate(parts)]
 
 
