@@ -47,6 +47,17 @@ def serve(
     say("Stopped.")
 
 
+def status(context: typer.Context, workspace: WorkspaceOption = None) -> None:
+    """Whether passes succeed on time. If not, it says why and leaves with status 1."""
+    from foulwatch.operating.health import all_is_well, reasons
+
+    chosen = workspace_of(context, workspace)
+    if found := reasons(chosen):
+        say("\n".join(reason.message for reason in found), result=True)
+        raise typer.Exit(1)
+    say(all_is_well(chosen), result=True)
+
+
 def backup(context: typer.Context, file: BackupArgument, workspace: WorkspaceOption = None) -> None:
     """Make a consistent copy of the workspace, also while it is in use."""
     from foulwatch.operating.backup import backup

@@ -10,6 +10,7 @@ from fastapi.responses import HTMLResponse
 from foulwatch.dashboard.addresses import MENU, address
 from foulwatch.db.database import Database
 from foulwatch.db.results import Rows
+from foulwatch.operating.health import reasons
 from foulwatch.reports.blocks import Page
 from foulwatch.reports.exports import WRITERS
 from foulwatch.reports.render import file_name, render
@@ -30,6 +31,14 @@ async def _database(request: Request) -> Database:
 
 
 Store = Annotated[Database, Depends(_database)]
+
+
+def _troubles(request: Request) -> list[str]:
+    workspace = request.app.state.workspace
+    return [reason.message for reason in reasons(workspace)] if workspace else []
+
+
+Troubles = Annotated[list[str], Depends(_troubles)]
 
 
 def shown(page: Page, here: str = "", status: int = 200) -> HTMLResponse:

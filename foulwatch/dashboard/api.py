@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi.responses import JSONResponse
 from pydantic import Field
 from starlette.exceptions import HTTPException
 
 from foulwatch.dashboard import trends
-from foulwatch.dashboard.answers import Format, Store, rows_as
+from foulwatch.dashboard.answers import Format, Store, Troubles, rows_as
 from foulwatch.dashboard.listing import Filters, Listing
 from foulwatch.dashboard.what_if import Question
 from foulwatch.db import views
@@ -29,6 +30,13 @@ def _about(text: str, **rules: Any) -> Any:
 
 class RunsQuery(Filters):
     format: Format = Field(default="json", description=_FORMAT)
+
+
+@router.get("/health")
+def health(troubles: Troubles) -> Response:
+    """Status 200 while passes succeed on time, else 503. The body has `ok` and the `reasons`."""
+    body = {"ok": not troubles, "reasons": troubles}
+    return JSONResponse(body, 503 if troubles else 200, {"Cache-Control": "no-store"})
 
 
 @router.get("/runs")

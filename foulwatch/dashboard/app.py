@@ -25,6 +25,7 @@ def create_app(
     token: str | None = None,
     workspace: Workspace | None = None,
     edit_token: str | None = None,
+    read_only: bool = False,
 ) -> FastAPI:
     """With no token, only loopback names are answered. With no `workspace`, it is read-only."""
     app = FastAPI(
@@ -35,7 +36,7 @@ def create_app(
         redoc_url=None,
     )
     app.state.database, app.state.workspace = database, workspace
-    app.state.access = access = Access(token, edit_token, read_only=workspace is None)
+    app.state.access = access = Access(token, edit_token, read_only=read_only or workspace is None)
     app.include_router(api.router)
     app.include_router(routes.router, include_in_schema=False)
     app.get("/assets/{name}", include_in_schema=False)(_asset)

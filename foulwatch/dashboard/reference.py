@@ -19,9 +19,11 @@ def reference_page(schema: dict[str, Any]) -> Page:
     for path, methods in schema["paths"].items():
         rows = [
             [one["name"], "yes" if one["required"] else "no", one.get("description", "")]
-            for one in methods["get"]["parameters"]
+            for one in methods["get"].get("parameters", [])
         ]
         table = Table(["Parameter", "Required", "Meaning"], rows)
-        sections.append(Section(f"GET {path}", [Text(methods["get"]["description"]), table]))
+        sections.append(
+            Section(f"GET {path}", [Text(methods["get"]["description"]), *[table] * bool(rows)])
+        )
     links = [Href(path, path) for path in ("/api/runs", "/api/views/alerts", "/api/openapi.json")]
     return Page("JSON API", _LEAD, sections, links=links)

@@ -10,10 +10,11 @@ from fastapi.responses import JSONResponse
 
 from foulwatch.dashboard import history, models, reference, sql_page, trends
 from foulwatch.dashboard.addresses import url
-from foulwatch.dashboard.answers import Store, download, shown
+from foulwatch.dashboard.answers import Store, Troubles, download, shown
 from foulwatch.db.runs import find_run
 from foulwatch.reports.blocks import Href
 from foulwatch.reports.pages.campaign import campaign_page
+from foulwatch.reports.pages.health import with_health
 from foulwatch.reports.pages.membrane import membrane_page
 from foulwatch.reports.pages.overview import overview_page
 from foulwatch.reports.pages.run import run_page
@@ -23,9 +24,9 @@ router = APIRouter()
 
 
 @router.get("/")
-def overview(store: Store) -> Response:
+def overview(store: Store, troubles: Troubles) -> Response:
     with store.reading() as connection:
-        return shown(overview_page(connection), "/")
+        return shown(with_health(overview_page(connection), connection, troubles), "/")
 
 
 @router.get("/run")

@@ -8,6 +8,7 @@ import signal
 import socket
 from collections.abc import Callable
 
+from foulwatch.common.ports import listen
 from foulwatch.dashboard.access import EDIT_TOKEN_VARIABLE, TOKEN_VARIABLE, is_loopback
 from foulwatch.errors import FoulwatchError
 from foulwatch.workspace import Workspace
@@ -35,8 +36,7 @@ def serve_dashboard(
 
     with _listen(host, port) as listener:
         token, edit_token = _tokens()
-        editable = None if read_only else workspace
-        app = create_app(Database.open(workspace.database), token, editable, edit_token)
+        app = create_app(Database.open(workspace.database), token, workspace, edit_token, read_only)
         _warm_up()
         config = uvicorn.Config(
             app, log_level="warning", lifespan="off", ws="none", server_header=False
@@ -83,16 +83,7 @@ def _listen(host: str, port: int) -> socket.socket:
             f"Set {TOKEN_VARIABLE} (to read) or {EDIT_TOKEN_VARIABLE} (to edit too), each to a "
             f"secret of {_SHORTEST_TOKEN} characters or more, or leave --host out."
         )
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        return socket.create_server((host, port), family=family)
-    except OSError as error:
-        code = error.errno or 0
-        cause = os.strerror(code) if code > 0 else "there is no such address"
-        raise FoulwatchError(
-            f"The dashboard cannot listen on port {port} of {host}: {cause.lower()}.\n"
-            "Choose another with --port or --host, or stop what is using it."
-        ) from None
+    return listen("The dashboard", host, port, "--port or --host")
 
 
 def _address(host: str, port: int) -> str:

@@ -10,7 +10,6 @@ from sqlalchemy import insert, select, update
 from foulwatch.common.records import Alert, now_us
 from foulwatch.db import tables
 from foulwatch.db.database import Connection
-from foulwatch.db.runs import replace_rows
 
 
 def sync_alerts(
@@ -41,21 +40,3 @@ def set_acknowledged(connection: Connection, alert_id: int, who: str | None) -> 
     """With nobody, it is taken back. The alert stays open for as long as it is true."""
     seen = {"acknowledged_by": who, "acknowledged_us": now_us() if who else None}
     connection.execute(update(tables.alert).filter_by(id=alert_id).values(seen))
-
-
-def undelivered(connection: Connection, medium: str) -> Sequence[Any]:
-    """The alerts that a medium still owes: open ones, and any whose delivery has failed."""
-    alert, delivery = tables.alert.c, tables.delivery.c
-    tried = (delivery.alert_id == alert.id) & (delivery.medium == medium)
-    statement = (
-        select(alert.id, tables.run.c.name.label("run"), alert.time_us, alert.kind, alert.message)
-        .select_from(tables.alert.outerjoin(tables.run).outerjoin(tables.delivery, tried))
-        .where(delivery.sent_us.is_(None), alert.open | delivery.error.is_not(None))
-        .order_by(alert.id)
-    )
-    return connection.execute(statement).all()
-
-
-def record_delivery(connection: Connection, alert_id: int, medium: str, error: str | None) -> None:
-    outcome = {"sent_us": None if error else now_us(), "error": error}
-    replace_rows(connection, tables.delivery, [outcome], alert_id=alert_id, medium=medium)

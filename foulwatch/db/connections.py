@@ -4,28 +4,51 @@ from __future__ import annotations
 
 import json
 import math
+import re
 import sqlite3
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
+from urllib.parse import quote
 
-from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, func, make_url, select
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    NullPool,
+    create_engine,
+    event,
+    func,
+    make_url,
+    select,
+    text,
+)
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from foulwatch.db.remedies import remedy_for
 from foulwatch.errors import FoulwatchError, MissingExtra, Unavailable
 
 _WAIT_FOR_WRITER_S = 600
-# A turn lasts as long as its pass, but not for hours after its computer has lost power.
-_TURN_SETTINGS = {
-    "statement_timeout": 0,
-    "lock_timeout": 0,
-    "idle_in_transaction_session_timeout": 0,
-    "tcp_keepalives_idle": 60,
-    "tcp_keepalives_interval": 10,
-}
+# Set in each transaction, as PgBouncer refuses start-up options and shares sessions.
+TRANSACTION_SETTINGS = "SET LOCAL timezone = 'UTC'; SET LOCAL jit = off"
+# A lock lasts as long as its pass, but not for hours after its computer has lost power.
+_LOCK_SETTINGS = """
+    SELECT set_config(name, value, true) FROM pg_settings JOIN (VALUES
+        ('statement_timeout', '0'), ('lock_timeout', '0'), ('transaction_timeout', '0'),
+        ('idle_in_transaction_session_timeout', '0'),
+        ('tcp_keepalives_idle', '60'), ('tcp_keepalives_interval', '10')
+    ) AS wanted (name, value) USING (name)"""
+_STILL_HELD = text(
+    "SELECT count(*) FROM pg_locks "
+    "WHERE locktype = 'advisory' AND granted AND pid = :pid AND objid::bigint = :key"
+)
+# The server's process that holds each turn which this thread has taken.
+_turns: ContextVar[Mapping[URL, int | None]] = ContextVar("turns", default=MappingProxyType({}))
 
 
 class Connections:
@@ -58,25 +81,45 @@ class Connections:
             if self.file:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+            self._insist_on_turn(connection)
 
     @contextmanager
     def taking_turn(self, on_wait: Callable[[], None]) -> Iterator[None]:
-        """Keep other takers of a server's turn waiting, on whichever computer they run."""
+        """Keep other takers waiting. If the server ends the turn, nothing more is written in it."""
+        with self.locked("turn", on_wait) as holder:
+            token = _turns.set({**_turns.get(), self.url: holder})
+            try:
+                yield
+            finally:
+                _turns.reset(token)
+
+    def _insist_on_turn(self, connection: Connection) -> None:
+        holder = _turns.get().get(self.url)
+        if holder and not connection.scalar(_STILL_HELD, {"pid": holder, "key": _key("turn")}):
+            raise Unavailable(
+                f"The connection that held this pass's lock on {self} was cut, so another "
+                "computer may be writing there, and the pass was stopped.\n"
+                "What was stored before is whole. Try again."
+            )
+
+    @contextmanager
+    def locked(self, name: str, on_wait: Callable[[], None] = lambda: None) -> Iterator[int | None]:
+        """Hold a server's lock against all computers. Gives the id of the process that has it."""
         if self.file:
-            yield
+            yield None
             return
         with self.explaining_faults():
             connection = self.engine.connect()
         try:
             with self.explaining_faults():
-                for name, value in _TURN_SETTINGS.items():
-                    connection.exec_driver_sql(f"SET LOCAL {name} = {value}")
-                if not connection.scalar(select(func.pg_try_advisory_xact_lock(_key("turn")))):
+                connection.exec_driver_sql(_LOCK_SETTINGS)
+                if not connection.scalar(select(func.pg_try_advisory_xact_lock(_key(name)))):
                     on_wait()
-                    hold_lock(connection, "turn")
-            yield
+                    hold_lock(connection, name)
+                holder = connection.scalar(select(func.pg_backend_pid()))
+            yield holder
         finally:
-            with suppress(DBAPIError):  # a turn that was cut off has ended too
+            with suppress(DBAPIError):  # a lock that was cut off has ended too
                 connection.close()
 
     @contextmanager
@@ -88,7 +131,11 @@ class Connections:
         except (DBAPIError, driver.Error) as error:
             cause = getattr(error, "orig", None) or error
             said = self.without_password(str(cause).strip().split("\n")[0])
-            if isinstance(cause, driver.OperationalError | driver.InterfaceError):
+            if remedy := remedy_for(getattr(cause, "sqlstate", None), said, self.url.username):
+                raise Unavailable(f"The database {self} refuses: {said}.\n{remedy}") from None
+            # PostgreSQL's time limits on a transaction end the session with an error of class 25.
+            cut = getattr(error, "connection_invalidated", False)
+            if cut or isinstance(cause, driver.OperationalError | driver.InterfaceError):
                 raise Unavailable(
                     f"The database {self} cannot be used now: {said}.\n"
                     "What was stored before is whole. Try again when this is mended."
@@ -97,10 +144,10 @@ class Connections:
                 raise FoulwatchError(f"{self} is damaged: {said}.\nRestore a backup.") from None
             raise
 
-    def without_password(self, text: str) -> str:
+    def without_password(self, said: str) -> str:
         for secret in (self.url.password, self.url.query.get("password")):
-            text = text.replace(str(secret), "***") if secret else text
-        return text
+            said = said.replace(str(secret), "***") if secret else said
+        return said
 
 
 def hold_lock(connection: Connection, name: str) -> None:
@@ -117,7 +164,7 @@ def _url(target: str | Path) -> URL:
     if isinstance(target, Path):
         return URL.create("sqlite", database=str(target))
     try:
-        url = make_url(target)
+        url = make_url(_with_password_quoted(target))
     except (ArgumentError, ValueError):
         url = URL.create("unknown")
     if url.get_backend_name() in ("postgresql", "postgres"):
@@ -130,18 +177,32 @@ def _url(target: str | Path) -> URL:
     )
 
 
+def _with_password_quoted(url: str) -> str:
+    """A password ends at the last "@". Else its tail would be taken, and shown, as the host."""
+    query = re.search(r"[?&](?:user|password|application_name|options|host|ssl\w+)=", url)
+    head, tail = (url[: query.start()], url[query.start() :]) if query else (url, "")
+    parts = re.fullmatch(r"(?s)(postgres[\w+]*://[^:/]*:)(.*)(@[^@]*)", head)
+    return f"{parts[1]}{quote(parts[2], safe='%')}{parts[3]}{tail}" if parts else url
+
+
 @lru_cache(maxsize=8)
 def _engine(url: URL) -> Engine:
     # No pool: nothing stays open between passes, and a dropped connection is not reused.
     options: dict[str, Any] = {"poolclass": NullPool, "json_serializer": _to_json}
     if url.drivername == "sqlite":
         return create_engine(url, creator=lambda: _connect_sqlite(url.database or ""), **options)
-    session = f"{url.query.get('options', '')} -c timezone=UTC -c jit=off"
-    arguments = {"options": session, "connect_timeout": 10, "client_encoding": "utf8"}
+    # Nothing is prepared, as behind PgBouncer the next transaction is in another session.
+    arguments = {"connect_timeout": 10, "client_encoding": "utf8", "prepare_threshold": None}
     try:
-        return create_engine(url, connect_args=arguments, **options)
+        engine = create_engine(url, connect_args=arguments, **options)
     except ImportError:
         raise MissingExtra("PostgreSQL", "postgres") from None
+    event.listen(engine, "begin", lambda connection: _begin(connection.connection))
+    return engine
+
+
+def _begin(connection: Any) -> None:
+    connection.driver_connection.execute(TRANSACTION_SETTINGS)
 
 
 def _connect_sqlite(file: str) -> sqlite3.Connection:

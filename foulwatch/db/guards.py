@@ -14,6 +14,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from foulwatch.db import tables, views
+from foulwatch.db.connections import TRANSACTION_SETTINGS
 from foulwatch.errors import FoulwatchError
 
 Result = tuple[list[str], Iterable[Sequence[Any]]]
@@ -81,7 +82,7 @@ def on_postgresql(driver: Any, sql: str, seconds: float | None) -> Iterator[Resu
     try:
         _refuse_forbidden(driver, sql, seconds)
         _begin(driver, "READ ONLY", seconds)
-        described = driver.execute(f"{select} LIMIT 0", prepare=True).description
+        described = driver.execute(f"{select} LIMIT 0", binary=True).description
         if seconds:  # the cast fails, so that a huge row is never sent
             size = "pg_column_size(q.*)"
             select += f" WHERE {size} <= {_LARGEST_VALUE} OR ('too large ' || {size})::boolean"
@@ -102,7 +103,7 @@ def on_postgresql(driver: Any, sql: str, seconds: float | None) -> Iterator[Resu
 
 
 def _begin(driver: Any, mode: str, seconds: float | None) -> None:
-    driver.execute(f"SET TRANSACTION {mode}")
+    driver.execute(f"SET TRANSACTION {mode}; {TRANSACTION_SETTINGS}")
     if seconds:
         driver.execute(f"SET LOCAL statement_timeout = {max(round(seconds * 1000), 1)}")
 
@@ -110,8 +111,8 @@ def _begin(driver: Any, mode: str, seconds: float | None) -> None:
 def _refuse_forbidden(driver: Any, sql: str, seconds: float | None) -> None:
     """Defining a view parses the statement and runs none of it. The view is never committed."""
     _begin(driver, "READ WRITE", seconds)
-    # A prepared statement is one statement.
-    driver.execute(f"CREATE TEMP VIEW foulwatch_query AS SELECT FROM (\n{sql}\n) q", prepare=True)
+    # With a binary result, the server takes one statement and no more.
+    driver.execute(f"CREATE TEMP VIEW foulwatch_query AS SELECT FROM (\n{sql}\n) q", binary=True)
     (tree,) = driver.execute(
         "SELECT ev_action::text FROM pg_rewrite "
         "WHERE ev_class = 'pg_temp.foulwatch_query'::regclass"

@@ -8,9 +8,9 @@ from typing import Any
 
 from prefect import Flow, flow, get_run_logger
 
-from foulwatch.errors import FoulwatchError, Unavailable
+from foulwatch.errors import Unavailable
 from foulwatch.flows.tasks import as_tasks, task_runner
-from foulwatch.operating.notifications import notify
+from foulwatch.operating.notifications import send_alerts
 from foulwatch.operating.passes import Summary, exclusively
 from foulwatch.pipeline.ingest import ingest
 from foulwatch.pipeline.refit import refit
@@ -79,11 +79,8 @@ def _unattended(root: str, kind: str, step: Callable[[], Summary]) -> None:
             # A refused file is recorded, and is no failure of the pass.
             if summary.transient or (kind == "refit" and summary.failures):
                 raise Unavailable("\n".join(summary.failures))
-        except Exception as error:
-            failure = str(error) if isinstance(error, FoulwatchError) else repr(error)
-            _logged(notify(workspace, kind, failure))
-            raise
-        _logged(notify(workspace, kind))
+        finally:
+            _logged(Summary(warnings=send_alerts(workspace, load_settings(workspace).notify)))
 
 
 def _on_workers(step: Flow[..., Summary], root: str) -> Flow[..., Summary]:

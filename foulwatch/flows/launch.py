@@ -11,7 +11,7 @@ from pathlib import Path
 from foulwatch.db.database import Database
 from foulwatch.flows.children import trim_log
 from foulwatch.flows.server import prefect_server
-from foulwatch.operating.notifications import notify
+from foulwatch.operating.notifications import send_alerts
 from foulwatch.operating.passes import Summary, exclusively
 from foulwatch.pipeline.workers import shared_pool, warm_up
 from foulwatch.settings import load_settings
@@ -40,7 +40,7 @@ def run_main_job(workspace: Workspace, arrivals: Iterable[Sequence[Path]]) -> li
                 if server.child:
                     with get_client(sync_client=True) as client:
                         forget_old_runs(client, settings.schedule.keep_history)
-        summaries[-1].warnings += notify(workspace).warnings
+        summaries[-1].warnings += send_alerts(workspace, settings.notify)
     return summaries
 
 

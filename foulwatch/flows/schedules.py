@@ -20,7 +20,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from foulwatch.flows import flows, history
 from foulwatch.flows.children import end_with_parent
-from foulwatch.flows.missed_refit import refit_was_missed
+from foulwatch.operating.missed_refit import refit_was_missed
 from foulwatch.settings import load_settings
 from foulwatch.workspace import Workspace
 

@@ -1,148 +1,132 @@
-"""Alerts and failed passes, to a webhook and by e-mail: each once, and again until it arrives."""
+"""Sending alerts: each once by each medium, and again until it arrives."""
 
 from __future__ import annotations
 
-import json
-import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Any
 
-from foulwatch.common.atomic_files import write_atomically
-from foulwatch.db.alerts import record_delivery, undelivered
+from filelock import FileLock
+
+from foulwatch.common.records import now_us
 from foulwatch.db.database import Database
-from foulwatch.errors import FoulwatchError
-from foulwatch.operating.passes import Summary, exclusively, sole_writer
-from foulwatch.settings import Email, Notify, load_settings
+from foulwatch.db.deliveries import Delivery, alerts_to_send, record_delivery
+from foulwatch.operating.senders import Faults, Message, Sender, call, senders
+from foulwatch.settings import Notify
+from foulwatch.units import DAY_US, SECOND_US
 from foulwatch.workspace import Workspace
 
-_RETRY_DELAYS_S = (0.5, 2.0)
-_TIMEOUT_S = 15
+_RETRY_DELAYS_S: Sequence[float] = (0.5, 2.0)
+_MOST_FAULTS = 3  # after these a medium is taken to be down, until the next pass
 
 
-@dataclass(frozen=True)
-class Message:
-    run: str | None
-    time: str
-    kind: str
-    message: str
+@dataclass
+class Notice:
+    """A message, whether it is still true, and how it has fared by each medium."""
 
-    @property
-    def subject(self) -> str:
-        return " ".join(f"foulwatch: {self.kind}{f', {self.run}' if self.run else ''}".split())
+    key: Any
+    message: Message
+    open: bool = True
+    tries: dict[str, Delivery] = field(default_factory=dict)
 
+    def last_try(self, medium: str) -> Delivery | None:
+        # Release 0.1.0 kept one record for all recipients of an e-mail.
+        return self.tries.get(medium) or self.tries.get(medium.partition(" to ")[0])
 
-Sender = Callable[[Message], None]
-
-
-def notify(workspace: Workspace, kind: str | None = None, failure: str | None = None) -> Summary:
-    """Send what is unsent. `kind` names the scheduled pass that just ended, with any `failure`."""
-    summary = Summary()
-    if not workspace.settings_file.exists():
-        return summary
-    with exclusively(workspace):
-        for medium, send in _senders(load_settings(workspace).notify):
-            fault = _send_failed_pass(workspace, medium, send, kind, failure) if kind else None
-            with suppress(FoulwatchError):  # the database may be the very thing that failed
-                database = Database.open(workspace.database)
-                with sole_writer(workspace, database):
-                    fault = fault or _send_alerts(database, medium, send)
-            if fault:
-                summary.warnings.append(f"The {medium} was not sent ({fault}), and will be later.")
-    return summary
+    def is_owed(self, medium: str, mended_us: int = 0) -> bool:
+        """What was refused is offered again daily, and when the settings may have been mended."""
+        last = self.last_try(medium)
+        if last is None:
+            return self.open
+        if last.refused:
+            return self.open and last.tried_us < max(mended_us, now_us() - DAY_US)
+        return last.error is not None
 
 
-def _senders(settings: Notify) -> Iterator[tuple[str, Sender]]:
-    if url := settings.webhook:
-        yield "webhook", lambda message: _post(url, message)
-    if email := settings.email:
-        yield "e-mail", lambda message: _mail(email, message)
-
-
-def _send_alerts(database: Database, medium: str, send: Sender) -> str | None:
+def alert_notices(database: Database) -> list[Notice]:
     with database.reading() as connection:
-        alerts = undelivered(connection, medium)
-    for alert in alerts:
-        when = datetime.fromtimestamp(alert.time_us // 1_000_000, UTC).isoformat()
-        fault = _persistently(send, Message(alert.run, when, alert.kind, alert.message))
-        with database.writing() as connection:
-            record_delivery(connection, alert.id, medium, fault)
-        if fault:
-            return fault
-    return None
+        return [
+            Notice(a.id, Message(a.run, iso_time(a.time_us), a.kind, a.message), a.open, tries)
+            for a, tries in alerts_to_send(connection)
+        ]
 
 
-def _send_failed_pass(
-    workspace: Workspace, medium: str, send: Sender, kind: str, failure: str | None
-) -> str | None:
-    """Once until the pass succeeds again. A file remembers that, in case the database is down."""
-    marker = workspace.logs / f"failed-{kind}-{medium}.json"
-    state = json.loads(marker.read_text()) if marker.exists() else None
-    if failure and state is None:
-        now = datetime.now(UTC).isoformat(timespec="seconds")
-        message = Message(None, now, "failed-pass", f"The scheduled {kind} failed. {failure}")
-        state = {"message": asdict(message), "sent": False}
-    if state is None:
-        return None
-    fault = None if state["sent"] else _persistently(send, Message(**state["message"]))
-    with suppress(FoulwatchError):
-        if failure or fault:
-            write_atomically(marker, json.dumps({**state, "sent": not fault}))
-        else:
-            marker.unlink()
-    return fault
+def iso_time(time_us: int) -> str:
+    return datetime.fromtimestamp(time_us // SECOND_US, UTC).isoformat()
 
 
-def _persistently(send: Sender, message: Message) -> str | None:
-    """Returns what went wrong, in words that hold no address or password."""
-    import httpx
-
-    for delay in (*_RETRY_DELAYS_S, 0):
-        try:
-            send(message)
-            return None
-        except httpx.HTTPStatusError as error:
-            fault = f"HTTP status {error.response.status_code}"
-        except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
-            fault = type(error).__name__
-        time.sleep(delay)
-    return fault
+def send_alerts(workspace: Workspace, settings: Notify) -> list[str]:
+    """Send the store's alerts that are owed. Returns a warning for each medium that failed."""
+    if not senders(settings):
+        return []
+    database, faults = Database.open(workspace.database), {}
+    with FileLock(workspace.root / "notify.lock"), database.locked("notify"):
+        for notice, media in deliver(workspace, settings, alert_notices(database)):
+            with database.writing() as connection:
+                for medium in media:
+                    record_delivery(connection, notice.key, medium, notice.tries[medium])
+            faults |= {m: notice.tries[m] for m in media if notice.tries[m].error}
+    return [not_delivered(medium, delivery) for medium, delivery in faults.items()]
 
 
-def _post(url: str, message: Message) -> None:
-    import httpx
-
-    # `text` is what Slack, Teams and Mattermost show.
-    body = {
-        **asdict(message),
-        "text": f"{message.subject}. {message.message}".translate(_NO_MARKUP),
-    }
-    httpx.post(url, json=body, timeout=_TIMEOUT_S).raise_for_status()
+def not_delivered(medium: str, delivery: Delivery) -> str:
+    if delivery.refused:
+        return f"An alert by {medium} was refused ({delivery.error}). Check [notify]."
+    return f"An alert by {medium} did not arrive ({delivery.error}), and will be sent again."
 
 
-_NO_MARKUP = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
+def deliver(
+    workspace: Workspace, settings: Notify, notices: Sequence[Notice]
+) -> Iterator[tuple[Notice, list[str]]]:
+    """Each notice as it is tried, with the media whose entries in its `tries` are new.
+
+    What has waited longest for a try goes first, so that no failing message holds back another.
+    """
+    mended_us = 0
+    with suppress(OSError):
+        mended_us = min(workspace.settings_file.stat().st_mtime_ns // 1000, now_us())
+    for sender in senders(settings):
+        owed = [(n, [m for m in sender.media if n.is_owed(m, mended_us)]) for n in notices]
+        owed = sorted((one for one in owed if one[1]), key=lambda one: _last_tried_us(*one))
+        delays, failures = _RETRY_DELAYS_S, 0
+        for notice, media in owed:
+            faults = _persistently(sender, notice.message, media, delays)
+            for medium in media:
+                fault = faults.get(medium)
+                outcome = Delivery(now_us(), fault.said, fault.refused) if fault else None
+                notice.tries[medium] = outcome or Delivery(now_us())
+            yield notice, media
+            passing = _worth_another_try(faults)
+            delays = () if passing else delays
+            failures += len(passing) == len(media)
+            if failures == _MOST_FAULTS:
+                break
 
 
-def _mail(settings: Email, message: Message) -> None:
-    import smtplib
-    import ssl
-    from email.message import EmailMessage
-    from email.utils import formatdate
+def _last_tried_us(notice: Notice, media: Sequence[str]) -> int:
+    return min(last.tried_us if (last := notice.last_try(medium)) else 0 for medium in media)
 
-    mail = EmailMessage()
-    mail["From"], mail["To"] = settings.sender, ", ".join(settings.to)
-    mail["Subject"], mail["Date"] = message.subject, formatdate()
-    mail.set_content(f"{message.message}\n\n{message.time}\n")
-    address, secure = (settings.host, settings.port), ssl.create_default_context()
-    with (
-        smtplib.SMTP_SSL(*address, timeout=_TIMEOUT_S, context=secure)
-        if settings.security == "tls"
-        else smtplib.SMTP(*address, timeout=_TIMEOUT_S)
-    ) as server:
-        if settings.security == "starttls":
-            server.starttls(context=secure)
-        if settings.user:
-            server.login(settings.user, os.environ.get("FOULWATCH_SMTP_PASSWORD", ""))
-        server.send_message(mail)
+
+def _persistently(
+    sender: Sender, message: Message, media: Sequence[str], delays_s: Sequence[float]
+) -> Faults:
+    faults = sender.send(message, media)
+    for delay in delays_s:
+        if again := _worth_another_try(faults):
+            time.sleep(delay)
+            refusals = {medium: fault for medium, fault in faults.items() if fault.refused}
+            faults = {**refusals, **sender.send(message, again)}
+    return faults
+
+
+def _worth_another_try(faults: Faults) -> list[str]:
+    return [medium for medium, fault in faults.items() if not fault.refused]
+
+
+def send_heartbeat(settings: Notify) -> list[str]:
+    """Tell an outside monitor of a good pass. Returns a warning if it could not be told."""
+    fault = call(settings.heartbeat) if settings.heartbeat else None
+    return [f"The heartbeat was not sent ({fault.said})."] if fault else []

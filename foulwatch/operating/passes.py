@@ -71,18 +71,20 @@ def a_pass(workspace: Workspace, kind: str) -> Iterator[tuple[Database, Summary]
     """The open store, and a summary to fill in."""
     with exclusively(workspace):
         database = Database.open(workspace.database, create=True)
-    with sole_writer(workspace, database):
-        summary, start_us = Summary(), now_us()
-        for folder in (workspace.archive, workspace.reports, *workspace.reports.glob("*/")):
-            remove_leftovers(folder)
-        try:
+    summary, start_us = Summary(), now_us()
+    try:
+        with sole_writer(workspace, database):
+            for folder in (workspace.archive, workspace.reports, *workspace.reports.glob("*/")):
+                remove_leftovers(folder)
             yield database, summary
-        except Exception as error:
-            with suppress(FoulwatchError), database.writing() as connection:
-                record_activity(connection, kind, start_us, False, str(error))
-            raise
-        with database.writing() as connection:
-            record_activity(connection, kind, start_us, True, summary.headline)
+            # A refused file is on record by itself, and is no failure of the pass.
+            said = "\n".join(summary.failures) if summary.transient else summary.headline
+            with database.writing() as connection:
+                record_activity(connection, kind, start_us, not summary.transient, said)
+    except Exception as error:
+        with suppress(FoulwatchError), database.writing() as connection:
+            record_activity(connection, kind, start_us, False, str(error))
+        raise
 
 
 def unexpected(subject: str, error: Exception) -> str:

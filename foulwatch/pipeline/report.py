@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,10 +17,12 @@ from foulwatch.db.fits import campaign_states
 from foulwatch.db.reads import view_rows
 from foulwatch.db.runs import find_run, stored_runs
 from foulwatch.errors import Unavailable
+from foulwatch.operating.health import Reason, reasons
 from foulwatch.operating.passes import Summary, a_pass, unexpected
 from foulwatch.pipeline.fan_out import with_progress
 from foulwatch.reports.blocks import Link, Page
 from foulwatch.reports.pages.campaign import campaign_page
+from foulwatch.reports.pages.health import with_health
 from foulwatch.reports.pages.membrane import membrane_page
 from foulwatch.reports.pages.overview import overview_page
 from foulwatch.reports.pages.run import related_pages, run_page
@@ -53,12 +55,17 @@ def report(workspace: Workspace, run: str | None = None, only_outdated: bool = F
                 raise
             except Exception as error:
                 summary.failures.append(unexpected(file, error))
-        write_atomically(folder / "index.html", static_page(overview_page(connection), depth=0))
+        write_index(workspace, connection, reasons(workspace))
         for gone in stamps.keys() - pages.keys():
             (folder / gone).unlink(missing_ok=True)
         write_atomically(record, json.dumps({f: stamps[f] for f in stamps.keys() & pages.keys()}))
         summary.headline = f"Report: {(folder / (asked or 'index.html')).as_uri()}"
     return summary
+
+
+def write_index(workspace: Workspace, connection: Connection, unwell: Sequence[Reason]) -> None:
+    page = with_health(overview_page(connection), connection, [one.message for one in unwell])
+    write_atomically(workspace.reports / "index.html", static_page(page, depth=0))
 
 
 def single_file(workspace: Workspace, run: str, output: Path) -> Summary:

@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 from foulwatch.errors import FoulwatchError
-from foulwatch.flows.missed_refit import refit_was_missed
 from foulwatch.flows.server import Server
+from foulwatch.operating.missed_refit import refit_was_missed
 from foulwatch.settings import Schedule
 from foulwatch.workspace import Workspace
 from tests.commands import Cli, unused_port, wait_until

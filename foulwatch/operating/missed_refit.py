@@ -1,4 +1,4 @@
-"""Whether a scheduled refit was missed while the computer was off."""
+"""Whether a scheduled refit was missed, as it is while the computer is off."""
 
 from __future__ import annotations
 
