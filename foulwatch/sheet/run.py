@@ -85,17 +85,25 @@ class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys, BenchKeys):
         return self.membrane.process or ("ro" if desalts else None)
 
     @property
+    def desalts(self) -> bool:
+        return self.process in ("ro", "nf")
+
+    @property
     def temperature_factor(self) -> TemperatureFactor:
         """As stated, else that of polyamide for RO, else water's viscosity."""
         usual = TemperatureFactor("polyamide" if self.process == "ro" else "viscosity")
         return self.membrane.temperature_factor or usual
 
     @property
-    def summed_flows(self) -> list[str]:
-        """The stages' permeate flows, where their sum is the train's only source of flux."""
-        flows = [stage_channel(n, "permeate_flow") for n in range(1, len(self.stage) + 1)]
+    def summed_flows(self) -> dict[str, int]:
+        """Where no log gives flux, the flows that add up to the permeate's, each with its sign."""
         mapped = set(self.mapped)
-        return flows if mapped.issuperset(flows) and mapped.isdisjoint(FLUX_SOURCES) else []
+        stages = {stage_channel(n, "permeate_flow"): 1 for n in range(1, len(self.stage) + 1)}
+        # In crossflow through a porous membrane, the difference would be mostly meter error.
+        ends = {"feed_flow": 1, "retentate_flow": -1} if self.desalts and self.area else {}
+        stated = {*mapped, *self.conditions, *(n for p in self.phase for n in p.conditions)}
+        sums = (flows for flows in (stages, ends) if flows and mapped.issuperset(flows))
+        return next(sums, {}) if stated.isdisjoint(FLUX_SOURCES) else {}
 
     def quantity(self, name: str) -> str:
         """What a channel measures: `feed_pressure` for `stage_2_feed_pressure`, else its name."""

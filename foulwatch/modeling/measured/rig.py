@@ -11,7 +11,16 @@ import numpy as np
 from foulwatch.channels import FLUX_SOURCES, PRESSURES
 from foulwatch.modeling.measured import water
 from foulwatch.modeling.measured.groups import Indices, ratio
+from foulwatch.modeling.measured.normalisation import factor_at, feed_side_conductivity
 from foulwatch.modeling.measured.phases import BACKWASH, FEED, IDLE, Phases
+from foulwatch.modeling.measured.stages import (
+    Streams,
+    has_stage_flows,
+    has_stage_pressures,
+    mixed_permeate_conductivity,
+    stage_streams,
+    unlogged,
+)
 from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
 from foulwatch.sheet.run import RunSheet
 
@@ -28,9 +37,33 @@ def states(sheet: RunSheet, *names: str) -> bool:
     )
 
 
+def knows_recovery(sheet: RunSheet) -> bool:
+    """From a second flow or, for a desalting membrane, from the salt on both sides of it."""
+    ends = ("feed_conductivity", "retentate_conductivity")
+    by_salt = sheet.desalts and all(states(sheet, name) for name in ends)
+    return bool(sheet.area) and (states(sheet, "retentate_flow", "feed_flow") or by_salt)
+
+
+def knows_salinity(sheet: RunSheet) -> bool:
+    """Whether the feed's conductivity is given, or follows from the retentate's."""
+    by_balance = states(sheet, "retentate_conductivity") and knows_recovery(sheet)
+    return states(sheet, "feed_conductivity") or by_balance
+
+
+def is_measured_by_stage(sheet: RunSheet) -> bool:
+    """Whether each stage's flows and pressures are known, and so its net driving pressure."""
+    gauged = states(sheet, "feed_pressure") and states(sheet, "retentate_pressure")
+    inner = has_stage_flows(sheet) and has_stage_pressures(sheet)
+    return inner and gauged and knows_recovery(sheet)
+
+
 def flux_source(signals: Mapping[str, Signal], sheet: RunSheet) -> tuple[str, Signal]:
     """The channel that flux comes from. For a flux that the sheet states, it is a pressure."""
-    names = [name for name in FLUX_SOURCES if name in sheet.mapped]
+    if flows := sheet.summed_flows:
+        time_us = signals.get(next(iter(flows)), NO_SIGNAL).time_us
+        parts = (sign * signals.get(name, NO_SIGNAL).at(time_us) for name, sign in flows.items())
+        signals = {"permeate_flow": Signal(time_us, sum(parts, np.zeros(len(time_us))))}
+    names = ["permeate_flow"] if flows else [n for n in FLUX_SOURCES if n in sheet.mapped]
     if not names and (states(sheet, "flux") or (sheet.area and states(sheet, "permeate_flow"))):
         names = list(PRESSURES)
     for name in names:
@@ -53,7 +86,8 @@ class Rig:
     def __getitem__(self, keep: Indices) -> Rig:
         """The same rig at some of its instants."""
         spans = self.spans and (self.spans[0][keep], self.spans[1][keep])
-        aligned = {name: self._logged(name)[keep] for name in _USED if name in self.sheet.mapped}
+        used = [name for name in self.sheet.mapped if self.sheet.quantity(name) in _USED]
+        aligned = {name: self._logged(name)[keep] for name in used}
         return replace(self, time_us=self.time_us[keep], spans=spans, _aligned=aligned)
 
     @cached_property
@@ -73,6 +107,9 @@ class Rig:
         """A mapped channel's readings, gaps included; else the constant; else `default`."""
         if name in self.sheet.mapped:
             return self._logged(name)
+        if name == "permeate_flow" and (flows := self.sheet.summed_flows):
+            parts = (sign * self._logged(part) for part, sign in flows.items())
+            return sum(parts, np.zeros(len(self.time_us)))
         constants = [self.sheet.constant(name, spec) for spec in (*self.phases.specs, None)]
         stated = np.array(constants, float)
         values = stated[self.phase] if self.phases.specs else np.full(len(self.time_us), stated[0])
@@ -98,10 +135,17 @@ class Rig:
     def water_viscosity(self) -> Array:
         return water.viscosity(self.temperature)
 
+    @cached_property
+    def over_20c(self) -> Array:
+        """The membrane's permeability at each instant's temperature over that at 20 °C."""
+        factor = self.sheet.temperature_factor
+        if factor.form == "viscosity":  # which is at hand, and slow to work out again
+            return water.viscosity(water.REFERENCE_TEMPERATURE) / self.water_viscosity
+        return factor_at(self.temperature, factor) / factor_at(water.REFERENCE_TEMPERATURE, factor)
+
     @property
     def viscosity_ratio(self) -> Array:
-        """Water's viscosity over that at 20 °C."""
-        return self.water_viscosity / water.viscosity(water.REFERENCE_TEMPERATURE)
+        return 1 / self.over_20c
 
     @cached_property
     def viscosity(self) -> Array:
@@ -120,30 +164,70 @@ class Rig:
         of_water = water.density(np.nan_to_num(temperature, nan=water.REFERENCE_TEMPERATURE))
         return np.where(self.on_feed, self.sheet.feed.permeate_density or of_water, of_water)
 
-    def retentate_flow(self, flux: Array) -> Array:
-        """As logged or stated, else the feed less the permeate."""
-        permeate = flux * (self.sheet.area or np.nan)
-        return self.value("retentate_flow", self.value("feed_flow") - permeate)
+    @property
+    def osmotic_coefficient(self) -> float:
+        """In Pa per S/m of conductivity."""
+        return self.sheet.feed.osmotic_pressure or 0.0
+
+    def streams(self, flux: Array) -> Streams:
+        """The whole rig's. What is neither logged nor stated comes from the mass balance."""
+        sheet, area = self.sheet, self.sheet.area or np.nan
+        permeate, passed = flux * area, self.value("permeate_conductivity")
+        metered = has_stage_flows(sheet) and not unlogged(sheet, "permeate_conductivity")
+        if metered and not states(sheet, "permeate_conductivity"):
+            passed = mixed_permeate_conductivity(sheet, self.value, permeate)
+        feed, brine = self.value("feed_conductivity"), self.value("retentate_conductivity")
+        if states(sheet, "retentate_flow", "feed_flow") or not knows_recovery(sheet):
+            retentate = self.value("retentate_flow", self.value("feed_flow") - permeate)
+        else:
+            retentate = permeate * ratio(feed - np.nan_to_num(passed), brine - feed)
+        if knows_salinity(sheet) and not states(sheet, "feed_conductivity"):
+            salt = retentate * brine + permeate * np.nan_to_num(passed)
+            feed = ratio(salt, np.where(retentate > 0, retentate + permeate, np.nan))
+        inlet, outlet = self.value("feed_pressure"), self.value("retentate_pressure")
+        back = self.value("permeate_pressure", 0.0)
+        return Streams(area, permeate, retentate, inlet, outlet, back, feed, passed)
+
+    def stages(self, flux: Array) -> list[Streams]:
+        return stage_streams(self.sheet, self.value, self.streams(flux)) if self.sheet.stage else []
 
     def concentration_factor(self, flux: Array) -> Array:
-        """The log-mean concentration on the feed side over the feed's: ln(1/(1-Y))/Y."""
-        if not (self.sheet.area and states(self.sheet, "retentate_flow", "feed_flow")):
+        """The mean concentration on the feed side over the feed's; 1 if no retentate leaves."""
+        if not knows_recovery(self.sheet):
             return np.ones(len(flux))
-        permeate, retentate = flux * self.sheet.area, self.retentate_flow(flux)
-        factor = np.log1p(ratio(permeate, retentate)) * ratio(permeate + retentate, permeate)
-        return np.where(retentate <= 0, 1.0, factor)
+        train = self.streams(flux)
+        return np.where(train.retentate_flow <= 0, 1.0, feed_side_conductivity(1.0, train.recovery))
+
+    def rejection(self, flux: Array) -> Array:
+        """1 - κ_p/κ_f, on feed."""
+        train = self.streams(flux)
+        passage = ratio(train.permeate_conductivity, train.feed_conductivity)
+        return np.where(self.on_feed, 1 - passage, np.nan)
 
     def driving_pressure(self, flux: Array) -> Array:
-        """TMP, less the osmotic pressure across the membrane on feed where the sheet gives one."""
-        if not (coefficient := self.sheet.feed.osmotic_pressure):
+        """TMP, less the osmotic pressure across the membrane on feed where the sheet gives one.
+
+        For a train in stages, it is the pressure at which the train's permeability is the mean of
+        its stages' by area.
+        """
+        coefficient = self.osmotic_coefficient
+        if is_measured_by_stage(self.sheet):
+            each = (
+                ratio(s.permeate_flow, s.driving_pressure(coefficient)) for s in self.stages(flux)
+            )
+            net = ratio(flux * (self.sheet.area or np.nan), sum(each))
+        elif coefficient:
+            train = self.streams(flux)
+            feed_side = train.feed_conductivity * self.concentration_factor(flux)
+            net = self.tmp - coefficient * (feed_side - np.nan_to_num(train.permeate_conductivity))
+        else:
             return self.tmp
-        feed_side = self.value("feed_conductivity") * self.concentration_factor(flux)
-        osmotic = coefficient * (feed_side - self.value("permeate_conductivity", 0.0))
-        return np.where(self.on_feed, self.tmp - osmotic, self.tmp)
+        return np.where(self.on_feed, net, self.tmp)
 
     def _logged(self, name: str) -> Array:
         if name not in self._aligned:
-            self._aligned[name] = self._align(self.signals.get(name, NO_SIGNAL), name in PRESSURES)
+            strict = self.sheet.quantity(name) in PRESSURES
+            self._aligned[name] = self._align(self.signals.get(name, NO_SIGNAL), strict)
         return self._aligned[name]
 
     def _align(self, signal: Signal, strict: bool) -> Array:

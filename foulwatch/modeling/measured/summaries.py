@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from datetime import timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from foulwatch.modeling.measured.flux import Points
 from foulwatch.modeling.measured.groups import Indices, group_mean, group_median, ratio
+from foulwatch.modeling.measured.performance import stage_figures, train_figures
 from foulwatch.modeling.measured.phases import CLEAN, FEED, Phases
 from foulwatch.modeling.measured.results import DAY_COLUMNS, PHASE_COLUMNS
-from foulwatch.modeling.measured.rig import states
 from foulwatch.modeling.numerics.signals import Array, Instants, Mask
 from foulwatch.sheet.moments import from_us, to_us
 from foulwatch.units import HOUR, SECOND_US
@@ -68,14 +69,11 @@ def day_table(
     points: Points, flux: pd.DataFrame, phases: pd.DataFrame, stretch: tuple[int, int]
 ) -> pd.DataFrame:
     """Medians on feed for each local day of a stretch that has filtration or cleaning."""
-    zone = points.rig.sheet.zone
-    first, last = (from_us(edge, zone).date() for edge in (stretch[0], stretch[1] - 1))
-    dates = [first + timedelta(days=n) for n in range((last - first).days + 2)]
-    midnights, count = np.array([to_us(date, zone) for date in dates]), len(dates) - 1
-
-    feed = points.rig.on_feed
+    dates, midnights = _calendar(stretch, points.rig.sheet.zone)
+    feed, count = points.rig.on_feed, len(dates)
     day = np.searchsorted(midnights, points.rig.time_us[feed], side="right") - 1
-    series = {name: flux[name].to_numpy() for name in _MEDIANS} | _normalising(points)
+    series = {name: flux[name].to_numpy() for name in _MEDIANS}
+    series |= {"solids": points.rig.value("solids"), **train_figures(points.rig, points.flux)}
     columns = dict.fromkeys(DAY_COLUMNS, np.full(count, np.nan))
     for name, values in series.items():
         columns[name] = group_median(values[feed], day, count, _MEDIAN_BAND)
@@ -93,25 +91,28 @@ def day_table(
 
     sizes = np.bincount(day, minlength=count)
     cleaned = _seconds_per_day(start[kind == CLEAN], end[kind == CLEAN], midnights) > 0
-    table = {**columns, "day": np.array(dates[:-1]), "points": sizes}
+    table = {**columns, "day": dates, "points": sizes}
     return pd.DataFrame({name: table[name][(sizes > 0) | cleaned] for name in DAY_COLUMNS})
 
 
-def _normalising(points: Points) -> dict[str, Array]:
-    """What the trends of salt passage and pressure drop need, after ASTM D4516."""
-    rig, flux = points.rig, points.flux
-    series = {"solids": rig.value("solids")}
-    if states(rig.sheet, "permeate_conductivity"):
-        feed_side = rig.value("feed_conductivity") * rig.concentration_factor(flux)
-        passage = ratio(rig.value("permeate_conductivity"), feed_side) * flux
-        corrected = states(rig.sheet, "temperature")
-        series["salt_passage_index"] = passage * rig.viscosity_ratio if corrected else passage
-    if states(rig.sheet, "retentate_flow", "feed_flow"):
-        flow = rig.retentate_flow(flux) + flux * (rig.sheet.area or np.nan) / 2
-        drop = rig.value("feed_pressure") - rig.value("retentate_pressure")
-        series["feed_side_flow"] = flow
-        series["pressure_drop_index"] = ratio(drop, flow * np.sqrt(np.abs(flow)))
-    return series
+def stage_table(points: Points, stretch: tuple[int, int]) -> pd.DataFrame:
+    """Each stage's medians on feed, for each local day of a stretch that has filtration."""
+    dates, midnights = _calendar(stretch, points.rig.sheet.zone)
+    feed, count = points.rig.on_feed, len(dates)
+    day = np.searchsorted(midnights, points.rig.time_us[feed], side="right") - 1
+    ran = np.bincount(day, minlength=count) > 0
+    tables = []
+    for stage, figures in enumerate(stage_figures(points.rig, points.flux), 1):
+        medians = {n: group_median(v[feed], day, count, _MEDIAN_BAND) for n, v in figures.items()}
+        tables.append(pd.DataFrame({"stage": stage, "day": dates, **medians})[ran])
+    return pd.concat(tables, ignore_index=True)
+
+
+def _calendar(stretch: tuple[int, int], zone: ZoneInfo) -> tuple[np.ndarray, Instants]:
+    """A stretch's local dates, and the midnights around them."""
+    first, last = (from_us(edge, zone).date() for edge in (stretch[0], stretch[1] - 1))
+    dates = [first + timedelta(days=n) for n in range((last - first).days + 2)]
+    return np.array(dates[:-1]), np.array([to_us(date, zone) for date in dates])
 
 
 def _seconds_per_day(start_us: Instants, end_us: Instants, midnights: Instants) -> Array:

@@ -1,0 +1,20 @@
+"""What it takes to pump water through a membrane."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from foulwatch.modeling.measured.groups import ratio
+from foulwatch.modeling.numerics.signals import Array
+
+KWH = 3.6e6  # J
+
+
+def pumping_energy(feed_pressure: ArrayLike, recovery: ArrayLike, efficiency: float = 0.8) -> Array:
+    """Pf/(η Y), in J per m³ of permeate, for a feed pressure in Pa and a recovery Y up to 1.
+
+    The pump lifts all of the feed from zero gauge pressure, and no energy is recovered from the
+    concentrate. `efficiency` is that of pump and motor together. Divide by 3.6e6 for kWh/m³.
+    """
+    return ratio(np.asarray(feed_pressure, float), efficiency * np.asarray(recovery, float))
