@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from foulwatch.modeling.measured.darcy import total_resistance
     from foulwatch.modeling.measured.mass_flux import flux_from_mass
     from foulwatch.modeling.measured.water import water_viscosity
+    from foulwatch.modeling.physical.blocking.law_table import fit_blocking_laws
+    from foulwatch.modeling.physical.osmosis.transport import osmotic_flux, salt_permeability
     from foulwatch.modeling.surrogate.anfis import AnfisRegressor
     from foulwatch.modeling.surrogate.perceptron import LevenbergMarquardtMLP
     from foulwatch.modeling.trains.forecast import forecast_permeability
@@ -16,8 +18,11 @@ if TYPE_CHECKING:
 __all__ = [
     "AnfisRegressor",
     "LevenbergMarquardtMLP",
+    "fit_blocking_laws",
     "flux_from_mass",
     "forecast_permeability",
+    "osmotic_flux",
+    "salt_permeability",
     "total_resistance",
     "water_viscosity",
 ]
@@ -26,6 +31,9 @@ _HOMES = {
     "flux_from_mass": "measured.mass_flux",
     "total_resistance": "measured.darcy",
     "water_viscosity": "measured.water",
+    "fit_blocking_laws": "physical.blocking.law_table",
+    "osmotic_flux": "physical.osmosis.transport",
+    "salt_permeability": "physical.osmosis.transport",
     "AnfisRegressor": "surrogate.anfis",
     "LevenbergMarquardtMLP": "surrogate.perceptron",
     "forecast_permeability": "trains.forecast",

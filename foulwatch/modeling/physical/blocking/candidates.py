@@ -14,6 +14,7 @@ from foulwatch.modeling.numerics.least_squares import Solution
 from foulwatch.modeling.numerics.parameter import Parameter
 from foulwatch.modeling.numerics.signals import Array
 
+OSMOTIC = "osmotic"
 _MOST_POINTS = 900
 
 

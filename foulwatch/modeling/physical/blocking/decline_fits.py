@@ -7,20 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from foulwatch.modeling.numerics.arrays import throughput
 from foulwatch.modeling.numerics.least_squares import Problem, Solution, Unknown, solve
 from foulwatch.modeling.numerics.parameter import Parameter
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking import laws
 from foulwatch.modeling.physical.blocking.candidates import Candidate, Failure, attempt, averaged
-from foulwatch.modeling.physical.blocking.phases import FeedPhase
+from foulwatch.modeling.physical.blocking.phases import Record
 from foulwatch.units import BAR, LMH
 
 _LEAST_AGE = 0.05  # sets the scale of K where flux hardly falls
 
 
-def fit_declines(phase: FeedPhase, extended: bool = True) -> list[Candidate | Failure]:
-    """Hermia's four and, if `extended`, the laws built on them, in the form the phase needs."""
-    form = _RisingPressure(phase) if phase.driving_moves else _FallingFlux(phase)
+def fit_declines(record: Record, extended: bool = True) -> list[Candidate | Failure]:
+    """Hermia's four and, if `extended`, the laws built on them, in the form the record needs."""
+    form = _FallingFlux(record) if record.pressure is None else _RisingPressure(record)
     models = [*laws.EXPONENTS, *(form.extensions if extended else ())]
     return [attempt(model, form.fit) for model in models]
 
@@ -46,9 +47,9 @@ class _FallingFlux:
 
     extensions: Sequence[str] = (*(laws.CROSSFLOW + law for law in laws.EXPONENTS), *laws.PAIRS)
 
-    def __init__(self, phase: FeedPhase) -> None:
-        self.phase, self.clock = phase, phase.time
-        self.pressure = np.ones_like(phase.flux)
+    def __init__(self, record: Record) -> None:
+        self.record, self.clock = record, record.time
+        self.pressure = np.ones_like(record.flux) if record.pressure is None else record.pressure
         self.plain: dict[str, Solution] = {}
 
     def curve(self, model: str, time: Array, values: Array) -> Array:
@@ -65,7 +66,7 @@ class _FallingFlux:
     def fit(self, model: str) -> Candidate:
         known = self.pressure > 0
         time, flux, pressure = averaged(
-            self.clock[known], self.phase.flux[known], self.pressure[known]
+            self.clock[known], self.record.flux[known], self.pressure[known]
         )
         observed = flux / pressure
         unknowns, starts = self._search(model, time, observed)
@@ -75,7 +76,7 @@ class _FallingFlux:
             self.plain[model] = solution
         fitted = np.where(known, self.curve(model, self.clock, solution.values), np.nan)
         derived = [self._fouling_index(solution)] if model == "cake" else []
-        return Candidate(model, solution, fitted * self.pressure, self.phase.flux, derived)
+        return Candidate(model, solution, fitted * self.pressure, self.record.flux, derived)
 
     def _search(
         self, model: str, time: Array, observed: Array
@@ -119,16 +120,16 @@ class _RisingPressure(_FallingFlux):
 
     extensions = laws.PAIRS
 
-    def __init__(self, phase: FeedPhase) -> None:
-        super().__init__(phase)
-        self.clock, self.pressure = phase.filtered / phase.typical_flux, phase.driving
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        self.clock = throughput(record.time, record.flux) / record.typical_flux
 
     def curve(self, model: str, time: Array, values: Array) -> Array:
-        flux = self.phase.typical_flux
+        flux = self.record.typical_flux
         return flux / values[0] * laws.constant_flux_permeability(model, time, flux, *values[1:])
 
     def unknowns(self, law: str, time: Array, observed: Array) -> list[Unknown]:
-        flux = self.phase.typical_flux
+        flux = self.record.typical_flux
         # At constant flux, cake falls as the intermediate law does at constant pressure.
         first, rate = first_guess("intermediate" if law == "cake" else "complete", time, observed)
         if law in ("complete", "standard"):
@@ -137,4 +138,4 @@ class _RisingPressure(_FallingFlux):
         return [start, constant_unknown(law, flux, rate)]
 
     def starting_flux(self, solution: Solution) -> tuple[float, float]:
-        return self.phase.typical_flux, 0.0
+        return self.record.typical_flux, 0.0

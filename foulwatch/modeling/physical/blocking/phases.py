@@ -16,6 +16,28 @@ NOTICEABLE = 0.05
 UNSTEADY = 0.2
 _SLIGHT = 0.02
 _PARTS = 8
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Record:
+    """Flux at seconds since filtration began, in SI, with the driving pressure if that moves."""
+
+    time: Array
+    flux: Array
+    pressure: Array | None
+
+    @cached_property
+    def typical_flux(self) -> float:
+        return float(np.median(self.flux))
+
+    @property
+    def unfouled_error(self) -> float:
+        """The mean square error of a constant flux or, where pressure moves, permeability."""
+        if self.pressure is None:
+            return float(np.var(self.flux))
+        flux, pressure = self.flux[self.pressure > 0], self.pressure[self.pressure > 0]
+        return float(np.mean((flux - pressure * (flux @ pressure) / (pressure @ pressure)) ** 2))
 
 
 @dataclass(frozen=True)
@@ -45,8 +67,21 @@ class FeedPhase:
         return pressure_moves(self.tmp, self.flux)
 
     @cached_property
-    def driving_moves(self) -> bool:
-        return pressure_moves(self.driving, self.flux)
+    def osmotic(self) -> Array:
+        """The osmotic pressure across the membrane; zero where the sheet describes none."""
+        osmotic = self.tmp - self.driving
+        return np.where(np.abs(osmotic) < _ROUNDING * self.tmp, 0.0, osmotic)
+
+    @cached_property
+    def osmosis_known(self) -> bool:
+        return bool((np.abs(self.osmotic) > 0).any())
+
+    @cached_property
+    def record(self) -> Record:
+        """What the blocking laws are fitted to. They never get the part that osmosis plays."""
+        osmosis_moves = self.osmosis_known and change(self.driving) > _SLIGHT
+        moves = osmosis_moves or pressure_moves(self.driving, self.flux)
+        return Record(self.time, self.flux, self.driving if moves else None)
 
 
 def pressure_moves(pressure: Array, flux: Array) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foulwatch.modeling.physical.blocking.candidates import Candidate
+from foulwatch.modeling.physical.blocking.candidates import OSMOTIC, Candidate
 from foulwatch.units import LMH
 
 # A gain in chi-squared that chance gives about once in seventy tries. A parameter must earn it,
@@ -72,17 +72,21 @@ class Ranking:
 
 
 def rank(
-    candidates: Sequence[Candidate], unfouled: float, doubted: Collection[str] = ()
+    candidates: Sequence[Candidate],
+    unfouled: float,
+    doubted: Collection[str] = (),
+    flux_in_doubt: float = 0.0,
 ) -> Ranking:
     """`unfouled` is the mean square error with no fouling at all.
 
     The noise is judged once, from the closest fit, so that laws of one size rank by their RMSE.
     A `doubted` law, whose assumption the run breaks, must win by three times that.
+    `flux_in_doubt`, in m/s, is an error that no number of points averages away.
     """
     closest = min(candidates, key=lambda candidate: candidate.mean_square)
     independent = max(closest.solution.effective_points, _FEWEST_INDEPENDENT)
     floor = _ACCURACY * float(np.mean(closest.measured))
-    noise = closest.solution.rmse**2 / independent + floor**2
+    noise = closest.solution.rmse**2 / independent + floor**2 + flux_in_doubt**2
     standings = []
     for candidate in candidates:
         misfit = candidate.mean_square / noise
@@ -92,15 +96,24 @@ def rank(
     return Ranking(standings, unfouled / noise - standings[0].misfit > DECISIVE, doubted)
 
 
-def verdict(ranking: Ranking) -> str:
-    """The ranking in one plain sentence."""
+def verdict(ranking: Ranking, rival_cause: str = "") -> str:
+    """The ranking in plain words. A `rival_cause` is a change in the tank that no model takes in,
+    and which could lower flux as well as any fouling."""
     first = ranking.standings[0].candidate
-    if not ranking.fouls:
-        return "No decline stands out from the noise, so no mechanism can be named."
     rmse = float(np.sqrt(first.mean_square))
     best = f"{mechanism(first.model)} ({first.model}, RMSE {rmse / LMH:.3g} LMH)"
-    if (share := rmse / float(np.mean(first.measured))) > _POOR:
+    share = rmse / float(np.mean(first.measured))
+    if first.model == OSMOTIC and share <= _POOR:
+        return f"The best fit is {best}. No blocking law does better by enough to show fouling."
+    if not ranking.fouls:
+        return "No decline stands out from the noise, so no mechanism can be named."
+    if share > _POOR:
         return f"No law describes this phase: the closest, {best}, misses by {share:.0%}."
+    if rival_cause:
+        return (
+            f"No mechanism can be named: {rival_cause}, which can lower flux with no fouling at "
+            f"all. The closest curve is that of {first.model} (RMSE {rmse / LMH:.3g} LMH)."
+        )
     if rivals := ranking.rivals:
         return f"The best fit is {best}, but the data cannot separate it from {_listed(rivals)}."
     return f"The best fit is {best}, and the data tell it apart from the other laws."
@@ -127,6 +140,8 @@ def disagreement(ranking: Ranking) -> str:
 
 def mechanism(model: str) -> str:
     """A model's name in words."""
+    if model == OSMOTIC:
+        return "osmotic pressure with no fouling"
     causes = " with ".join(_MECHANISMS[word] for word in model.split("-") if word in _MECHANISMS)
     if model.startswith("limiting-flux"):
         return f"rising concentration with {causes or 'no fouling'}"

@@ -13,8 +13,10 @@ from foulwatch.modeling.numerics.least_squares import caveats
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.blocking import batch, laws
 from foulwatch.modeling.physical.blocking.batch_fits import fit_batches
-from foulwatch.modeling.physical.blocking.candidates import Candidate, Failure
-from foulwatch.modeling.physical.blocking.decline_fits import fit_declines
+from foulwatch.modeling.physical.blocking.candidates import OSMOTIC, Candidate, Failure, attempt
+from foulwatch.modeling.physical.blocking.concentrating import Rise, concentration_rise
+from foulwatch.modeling.physical.blocking.law_table import FEWEST_POINTS, fit_blocking_laws
+from foulwatch.modeling.physical.blocking.osmotic_fits import flux_in_doubt, osmotic_candidate
 from foulwatch.modeling.physical.blocking.phases import NOTICEABLE, FeedPhase, change, feed_phases
 from foulwatch.modeling.physical.blocking.ranking import (
     Ranking,
@@ -24,12 +26,15 @@ from foulwatch.modeling.physical.blocking.ranking import (
     verdict,
 )
 from foulwatch.modeling.physical.blocking.tanks import concentration_unit, is_washed, measured_tank
+from foulwatch.modeling.physical.osmosis.fitting import stated_mass_transfer
 from foulwatch.modeling.prediction.model import Fit, Plain, Run
 from foulwatch.units import BAR, LMH
 
-_FEWEST_POINTS = 6
 _DRAWN_POINTS, _DIGITS = 240, 7
-_CONCENTRATED = 1.2  # the rise from which concentration is not taken as constant
+_DESCRIBE_THE_TANK = (
+    "To separate the two, give `osmotic_pressure` in [feed], or run the membrane on water before "
+    "and after the feed."
+)
 
 
 def fit_run(run: Run) -> list[Fit]:
@@ -53,59 +58,91 @@ class _Family:
 
 
 def _fit_phase(run: Run, phase: FeedPhase) -> list[Fit]:
-    if len(phase.flux) < _FEWEST_POINTS:
-        reason = f"Not fitted: a law needs {_FEWEST_POINTS} points of flux, not {len(phase.flux)}."
+    if len(phase.flux) < FEWEST_POINTS:
+        reason = f"Not fitted: a law needs {FEWEST_POINTS} points of flux, not {len(phase.flux)}."
         return [Fit(law, at, phase.number, note=reason) for at, law in enumerate(laws.EXPONENTS, 1)]
     limiting, rise = _limiting_family(run, phase)
-    declining = _declining_family(run, phase, rise)
-    families = (limiting, declining)
+    osmotic = _osmotic_family(run, phase)
+    rise = rise or concentration_rise(run, phase)
+    described = any(isinstance(o, Candidate) for o in (*limiting.outcomes, *osmotic.outcomes))
+    rival_cause = rise.evidence if rise.matters and not described else ""
+    declining = _declining_family(run, phase, rise, described)
+    families = (limiting, osmotic, declining)
     remarks = {outcome.model: f.remarks for f in families for outcome in f.outcomes}
     outcomes = [outcome for family in families for outcome in family.outcomes]
     fits = []
     if candidates := [outcome for outcome in outcomes if isinstance(outcome, Candidate)]:
-        doubted = laws.EXPONENTS if rise > _CONCENTRATED else ()
-        ranking = rank(candidates, _unfouled_error(phase), doubted)
-        fits = [_record(phase, ranking, s, remarks[s.candidate.model]) for s in ranking.standings]
+        doubted = [o.model for o in declining.outcomes] if rise.matters and described else []
+        in_doubt = flux_in_doubt(run, phase) if phase.osmosis_known else 0.0
+        ranking = rank(candidates, phase.record.unfouled_error, doubted, in_doubt)
+        fits = [
+            _record(phase, ranking, standing, remarks[standing.candidate.model], rival_cause)
+            for standing in ranking.standings
+        ]
     fits += [Fit(o.model, note=o.reason) for o in outcomes if isinstance(o, Failure)]
     return [replace(fit, rank=at, part=phase.number) for at, fit in enumerate(fits, 1)]
 
 
-def _limiting_family(run: Run, phase: FeedPhase) -> tuple[_Family, float]:
-    """The limiting-flux laws, and the factor by which they take concentration to rise."""
+def _limiting_family(run: Run, phase: FeedPhase) -> tuple[_Family, Rise | None]:
+    """The limiting-flux laws, and how far they take concentration to rise."""
     sheet = run.plan.sheet
     if not (sheet.feed.volume and sheet.feed.retained) or is_washed(run.plan):
-        return _Family([], []), 1.0
+        return _Family([], []), None
     try:
         tank, rejection = measured_tank(run)
         if phase.tmp_moves:
             raise NotApplicable("The limiting-flux laws need a constant pressure.")
     except NotApplicable as error:
-        return _Family([Failure(model, f"Not fitted. {error}") for model in batch.MODELS], []), 1.0
+        return _Family([Failure(model, f"Not fitted. {error}") for model in batch.MODELS], []), None
     remarks = [rejection, *_drifts(phase, phase.tmp)]
     if phase.filtered_before:
         remarks.append("The tank is taken to be as the earlier feed phases left it.")
     first, last = tank.volume - tank.area * (phase.filtered_before + phase.filtered[[0, -1]])
-    rise = (first / last) ** tank.rejection if last > 0 else 1.0
-    return _Family(fit_batches(phase, tank, concentration_unit(sheet)), remarks), float(rise)
+    factor = float((first / last) ** tank.rejection) if last > 0 else 1.0
+    rise = Rise(factor, f"the tank's {sheet.feed.retained} rose {factor:.2g}-fold")
+    return _Family(fit_batches(phase, tank, concentration_unit(sheet)), remarks), rise
 
 
-def _declining_family(run: Run, phase: FeedPhase, rise: float) -> _Family:
-    remarks = []
-    if not phase.driving_moves:
+def _osmotic_family(run: Run, phase: FeedPhase) -> _Family:
+    if not phase.osmosis_known:
+        return _Family([], [])
+    mass_transfer = stated_mass_transfer(run.plan.sheet)
+    outcome = attempt(OSMOTIC, lambda _: osmotic_candidate(phase, mass_transfer))
+    remarks = _drifts(phase, np.empty(0))
+    permeability = (phase.flux / phase.driving)[phase.driving > 0] * BAR / LMH
+    few = max(len(permeability) // 8, 1)
+    first, last = np.median(permeability[:few]), np.median(permeability[-few:])
+    unpolarised = isinstance(outcome, Candidate) and outcome.size == 1 and not mass_transfer
+    if unpolarised and np.log(first / last) > NOTICEABLE:
+        remarks.append(
+            f"At the net driving pressure, permeability went from {first:.3g} to {last:.3g} "
+            "LMH/bar. Polarisation, errors of the analyses or the solute's effect on the membrane "
+            "can do that, and so can fouling: a water phase after the feed would tell."
+        )
+    return _Family([outcome], remarks)
+
+
+def _declining_family(run: Run, phase: FeedPhase, rise: Rise, described: bool) -> _Family:
+    record, remarks = phase.record, []
+    if record.pressure is None:
         remarks += _drifts(phase, phase.driving)
     else:
         steady = change(phase.flux) < change(phase.driving) / 2
         remarks.append(
             f"Constant-flux form{'' if steady else ', by volume filtered'}, with TMP0 and K at "
             f"{phase.typical_flux / LMH:.4g} LMH. Its error is that of the flux it gives at the "
-            "logged driving pressure."
+            f"{'net' if phase.osmosis_known else 'logged'} driving pressure."
         )
         remarks += _drifts(phase, np.empty(0))
-    if rise > _CONCENTRATED:
-        remarks.append(f"It takes concentration as constant, which rose {rise:.2g}-fold.")
-    elif is_washed(run.plan):
-        remarks.append("It takes concentration as constant, though water was added to the tank.")
-    return _Family(fit_declines(phase, extended=rise <= _CONCENTRATED), remarks)
+    if rise.matters:
+        remarks.append(f"It takes concentration as constant, which rose {rise.factor:.2g}-fold.")
+        remarks += [] if described else [_DESCRIBE_THE_TANK]
+    if is_washed(run.plan):
+        remarks.append("It takes concentration as constant, though wash water was added to the tank.")
+    # Where the tank is known to concentrate, a richer law would only imitate that better.
+    extended = not (rise.matters and (described or rise.analysed))
+    table = fit_blocking_laws(record.time, record.flux, record.pressure, extended=extended)
+    return _Family(list(table["fit"]), remarks)
 
 
 def _drifts(phase: FeedPhase, pressure: Array) -> list[str]:
@@ -119,15 +156,9 @@ def _drifts(phase: FeedPhase, pressure: Array) -> list[str]:
     ]
 
 
-def _unfouled_error(phase: FeedPhase) -> float:
-    """The mean square error of a constant flux or, where pressure moves, permeability."""
-    if not phase.driving_moves:
-        return float(np.var(phase.flux))
-    flux, pressure = phase.flux[phase.driving > 0], phase.driving[phase.driving > 0]
-    return float(np.mean((flux - pressure * (flux @ pressure) / (pressure @ pressure)) ** 2))
-
-
-def _record(phase: FeedPhase, ranking: Ranking, standing: Standing, remarks: list[str]) -> Fit:
+def _record(
+    phase: FeedPhase, ranking: Ranking, standing: Standing, remarks: list[str], rival_cause: str
+) -> Fit:
     candidate, first = standing.candidate, ranking.standings[0]
     fitted = candidate.solution.parameters()
     details = _curves(phase, candidate, with_data=standing is first)
@@ -137,7 +168,7 @@ def _record(phase: FeedPhase, ranking: Ranking, standing: Standing, remarks: lis
     details["remarks"] = [remark for remark in (spread, *remarks, candidate.note) if remark]
     details["standing"] = opening = ranking.remark_on(standing)
     if standing is first:
-        opening = details["verdict"] = verdict(ranking)
+        opening = details["verdict"] = verdict(ranking, rival_cause)
     stopped = "" if candidate.solution.converged else "The search stopped before it settled."
     return Fit(
         candidate.model,

@@ -1,0 +1,1 @@
+"""Osmotic pressure as a cause of lost flux, and the permeabilities of NF and RO membranes."""
