@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _ORDER = {
     "runs": ("started_at", "run"),
     "conditions": ("run", "name"),
+    "indices": ("run", "name"),
+    "replicates": ("campaign", "runs", "figure"),
     "files": ("run", "file"),
     "rejected_rows": ("run", "file", "line"),
     "flags": ("run", "started_at", "channel"),

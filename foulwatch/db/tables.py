@@ -173,6 +173,26 @@ resistance = Table(
     *_optional(Double, "flux_recovery"),
     *_required(Boolean, "rm_measured"),
     *_required(Text, "note"),
+    *_optional(Double, "rm_u", "rt_u", "rrf_u", "rif_u", "flux_recovery_u"),
+    Column("budget", JSON(none_as_null=True)),
+)
+# The answer of a bench test. `value` and `se` are in `unit`.
+bench_index = Table(
+    "bench_index",
+    metadata,
+    _owner("run", primary_key=True),
+    _key("name", Text),
+    *_optional(Double, "value", "se"),
+    *_required(Text, "unit", "note", "answer"),
+    *_required(JSON, "details"),
+)
+# A figure of the runs at one set of conditions, in the unit that its name ends in.
+replicate = Table(
+    "replicate",
+    metadata,
+    *_required(Text, "campaign", "runs", "figure"),
+    *_required(Integer, "n"),
+    *_optional(Double, "mean", "sd"),
 )
 # A component in the tank at one analysis. Concentrations are in `unit`.
 sample = Table(

@@ -113,8 +113,13 @@ _VIEWS = {
         SELECT r.name AS run, x.rm AS rm_per_m, x.rt AS rt_per_m, x.rrf AS rrf_per_m,
             x.rif AS rif_per_m, x.rm_se AS rm_se_per_m, x.rt_se AS rt_se_per_m,
             x.rrf_se AS rrf_se_per_m, x.rif_se AS rif_se_per_m, x.flux_recovery,
-            NULLIF(x.note, '') AS note
+            NULLIF(x.note, '') AS note, x.rm_u AS rm_u_per_m, x.rt_u AS rt_u_per_m,
+            x.rrf_u AS rrf_u_per_m, x.rif_u AS rif_u_per_m, x.flux_recovery_u
         FROM resistance {_OF_RUN}""",
+    "indices": f"""
+        SELECT r.name AS run, x.name, x.value, x.se, x.unit, NULLIF(x.note, '') AS note
+        FROM bench_index {_OF_RUN}""",
+    "replicates": "SELECT campaign, runs, figure, n, mean, sd FROM replicate",
     "cycles": f"""
         SELECT run, ROW_NUMBER() OVER w AS cycle, TIME[start_us] AS started_at,
             TIME[end_us] AS ended_at, LMH[flux] AS flux_lmh, BAR[tmp] AS tmp_bar, rt AS rt_per_m,

@@ -9,6 +9,7 @@ down_revision = "0001"
 
 def upgrade() -> None:
     _history()
+    _bench()
     _operating()
     _constant_flux()
 
@@ -38,3 +39,27 @@ def _constant_flux() -> None:
     op.add_column("fit", sa.Column("response", sa.Text(), nullable=False, server_default="flux"))
     op.add_column("predicted_point", sa.Column("tmp", sa.Double()))
     op.add_column("operating_day", sa.Column("net_recovery", sa.Double()))
+
+
+def _bench() -> None:
+    for name in ("rm_u", "rt_u", "rrf_u", "rif_u", "flux_recovery_u"):
+        op.add_column("resistance", sa.Column(name, sa.Double()))
+    op.add_column("resistance", sa.Column("budget", sa.JSON(none_as_null=True)))
+    op.create_table(
+        "bench_index",
+        sa.Column("run_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("name", sa.Text(), autoincrement=False, nullable=False),
+        *(sa.Column(name, sa.Double()) for name in ("value", "se")),
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("unit", "note", "answer")),
+        sa.Column("details", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["run_id"], ["run.id"], name="fk_bench_index_run_id", ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("run_id", "name", name="pk_bench_index"),
+    )
+    op.create_table(
+        "replicate",
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("campaign", "runs", "figure")),
+        sa.Column("n", sa.Integer(), nullable=False),
+        *(sa.Column(name, sa.Double()) for name in ("mean", "sd")),
+    )

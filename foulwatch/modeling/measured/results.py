@@ -32,7 +32,11 @@ DAY_COLUMNS = (
 
 @dataclass(frozen=True)
 class Resistances:
-    """In 1/m. `note` says why each missing figure is missing, and where Rm came from."""
+    """In 1/m. `note` says why each missing figure is missing, and where Rm came from.
+
+    `_se` is a standard error from scatter, and `_u` a standard uncertainty with the instruments
+    included. `budget` holds, by figure, the part of that uncertainty which each source gives.
+    """
 
     rm: float | None = None
     rt: float | None = None
@@ -45,6 +49,12 @@ class Resistances:
     flux_recovery: float | None = None
     rm_measured: bool = False
     note: str = ""
+    rm_u: float | None = None
+    rt_u: float | None = None
+    rrf_u: float | None = None
+    rif_u: float | None = None
+    flux_recovery_u: float | None = None
+    budget: dict[str, dict[str, float]] | None = None
 
 
 @dataclass(frozen=True)

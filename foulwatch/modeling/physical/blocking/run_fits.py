@@ -138,7 +138,7 @@ def _declining_family(run: Run, phase: FeedPhase, rise: Rise, described: bool) -
         remarks.append(f"It takes concentration as constant, which rose {rise.factor:.2g}-fold.")
         remarks += [] if described else [_DESCRIBE_THE_TANK]
     if is_washed(run.plan):
-        remarks.append("It takes concentration as constant, though wash water was added to the tank.")
+        remarks.append("It takes concentration as constant, though water was added to the tank.")
     # Where the tank is known to concentrate, a richer law would only imitate that better.
     extended = not (rise.matters and (described or rise.analysed))
     table = fit_blocking_laws(record.time, record.flux, record.pressure, extended=extended)
