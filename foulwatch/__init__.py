@@ -9,8 +9,9 @@ from foulwatch.errors import FoulwatchError
 
 if TYPE_CHECKING:
     from foulwatch.db.store import Store
+    from foulwatch.pipeline.measure import MeasuredRun
 
-__all__ = ["FoulwatchError", "__version__", "connect"]
+__all__ = ["FoulwatchError", "__version__", "connect", "measure"]
 __version__ = "0.1.0"
 
 
@@ -19,3 +20,13 @@ def connect(target: str | Path | None = None) -> Store:
     from foulwatch.db.store import Store
 
     return Store.open(target)
+
+
+def measure(sheet: str | Path) -> MeasuredRun:
+    """Read, validate and measure one run, from its sheet or the folder that holds it.
+
+    Nothing is stored, and no workspace is needed. The figures are those that `ingest` would store.
+    """
+    from foulwatch.pipeline.measure import measure_sheet
+
+    return measure_sheet(Path(sheet).expanduser())

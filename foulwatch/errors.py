@@ -22,6 +22,12 @@ class Refusal(FoulwatchError):
 class NameTaken(Refusal):
     """A run's name is another run's. That may end with no change to its own files."""
 
+    @classmethod
+    def by(cls, file: str, name: str, owner: object) -> NameTaken:
+        """`owner` is the path of the sheet that has the name."""
+        cause = f'the name "{name}" is already that of the run in {owner}'
+        return cls(file, cause, "Give this run a `name` of its own, or remove the other sheet.")
+
 
 class Unavailable(FoulwatchError):
     """A fault that may pass by itself: a locked file, a lost share or database, a full disk."""

@@ -60,10 +60,11 @@ def show(
     workspace: WorkspaceOption = None,
 ) -> None:
     """One run's results."""
-    from foulwatch.cli.run_details import show_runs
+    from foulwatch.cli.run_details import show_runs, stored_details
     from foulwatch.db.database import Database
 
-    show_runs(Database.open(workspace_of(context, workspace).database), [run], form, output)
+    with Database.open(workspace_of(context, workspace).database).reading() as connection:
+        show_runs([stored_details(connection, run)], form, output)
 
 
 def query(

@@ -62,10 +62,10 @@ def check(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Read and validate as `ingest` would, and store nothing."""
-    from foulwatch.cli.run_details import show_runs
-    from foulwatch.pipeline.check import trial_ingest
+    from foulwatch.cli.run_details import measured_details, show_runs
+    from foulwatch.pipeline.check import check_sheets
 
-    with trial_ingest(workspace_of(context, workspace), paths) as (database, summary):
-        show_runs(database, summary.changed, form, output)
+    runs, summary = check_sheets(workspace_of(context, workspace), paths)
+    show_runs([measured_details(run) for run in runs], form, output)
     tell(summary, headlines=False)
     say("Nothing was stored.")

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
 
 from foulwatch.cli.options import Format
 from foulwatch.cli.printing import paragraph, say, section, show_rows
-from foulwatch.db.database import Connection, Database
-from foulwatch.db.reads import flag_totals, view_rows
+from foulwatch.db.database import Connection
+from foulwatch.db.findings import load_finding
+from foulwatch.db.reads import view_rows
 from foulwatch.db.results import Rows
-from foulwatch.db.runs import StoredRun, find_run
+from foulwatch.db.runs import find_run
+
+if TYPE_CHECKING:
+    from foulwatch.pipeline.measure import MeasuredRun
 
 _RESISTANCES = {"Rm": "rm", "RT": "rt", "Rrf": "rrf", "Rif": "rif"}
 _SECTIONS = {
@@ -26,42 +34,58 @@ _SECTIONS = {
 }
 
 
-def show_runs(
-    database: Database, names: Sequence[str], form: Format | None, output: Path | None
-) -> None:
+@dataclass(frozen=True)
+class RunDetails:
+    """One run's rows of any view, and for a train the summary of its analysis."""
+
+    rows: Callable[[str], Rows]
+    train_summary: dict[str, Any] | None
+
+
+def stored_details(connection: Connection, name: str) -> RunDetails:
+    run = find_run(connection, name)
+    summary = load_finding(connection, run.id, "train")
+    return RunDetails(lambda view: view_rows(connection, view, run=run.name), summary)
+
+
+def measured_details(run: MeasuredRun) -> RunDetails:
+    def rows(view: str) -> Rows:
+        return Rows.of_frame(run.view(view)) if view in run.views else Rows((), ())
+
+    return RunDetails(rows, run.results.train_summary())
+
+
+def show_runs(runs: Sequence[RunDetails], form: Format | None, output: Path | None) -> None:
     """In full for a reader; for a program, a row per run with its resistances."""
-    with database.reading() as connection:
-        runs = [find_run(connection, name) for name in names]
-        if form in (None, Format.table) and not output:
-            for run in runs:
-                _describe(connection, run)
-            return
-        records = [
-            view_rows(connection, "runs", run=run.name).records()[0]
-            | view_rows(connection, "resistances", run=run.name).records()[0]
-            for run in runs
-        ]
+    if form in (None, Format.table) and not output:
+        for run in runs:
+            _describe(run)
+        return
+    records = [run.rows("runs").records()[0] | run.rows("resistances").records()[0] for run in runs]
     columns = list(records[0]) if records else ["run"]
     show_rows(Rows(columns, [list(record.values()) for record in records]), form, output)
 
 
-def _describe(connection: Connection, run: StoredRun) -> None:
+def _describe(details: RunDetails) -> None:
+    (run,) = details.rows("runs").records()
+    zone, is_train = ZoneInfo(run["timezone"]), run["type"] == "continuous"
+
     def rows(view: str) -> Rows:
-        found = view_rows(connection, view, run=run.name)
+        found = details.rows(view)
         local = [
-            [v.astimezone(run.zone) if isinstance(v, datetime) else v for v in row]
+            [v.astimezone(zone) if isinstance(v, datetime) else v for v in row]
             for row in found.rows
         ]
         return Rows(found.columns, local)
 
-    state = "a plant train" if run.is_train else "finished" if run.finished else "still open"
-    say(f"{run.name}: {state}, in the campaign {run.campaign}", result=True)
-    if run.is_train:
-        from foulwatch.reports.pages.train_outlook import train_outlook
+    state = "a plant train" if is_train else "finished" if run["finished"] else "still open"
+    say(f"{run['run']}: {state}, in the campaign {run['campaign']}", result=True)
+    if is_train:
+        from foulwatch.reports.pages.train_outlook import outlook_of
 
-        paragraph(train_outlook(connection, run).headline)
-    if run.excluded:
-        paragraph(f"Excluded from the models: {run.exclusion_reason or 'no reason given'}")
+        paragraph(outlook_of(details.train_summary).headline)
+    if run["excluded"]:
+        paragraph(f"Excluded from the models: {run['exclusion_reason'] or 'no reason given'}")
     found = rows("resistances").records()[0]
     figures = [[n, found[f"{k}_per_m"], found[f"{k}_se_per_m"]] for n, k in _RESISTANCES.items()]
     columns = ("resistance", "per_m", "standard_error")
@@ -71,12 +95,21 @@ def _describe(connection: Connection, run: StoredRun) -> None:
     if found["note"]:
         paragraph(found["note"])
     for view, shown in _SECTIONS.items():
-        if not (run.is_train and view == "phases"):
+        if not (is_train and view == "phases"):
             section(view.replace("_", " ").capitalize(), rows(view), shown)
-    flags = ("channel", "reason", "stretches", "readings")
-    section("Flags", Rows((*flags, "first"), flag_totals(connection, run.id)), flags)
+    flags = _flag_totals(details.rows("flags"))
+    section("Flags", flags, flags.columns)
     remarks = [f"{n['kind'].capitalize()}: {n['message']}" for n in rows("notes").records()]
     remarks += [f"Alert: {a['message']}" for a in rows("alerts").records() if a["open"]]
     say("\nNotes" if remarks else "", result=True)
     for remark in remarks:
         paragraph(remark)
+
+
+def _flag_totals(flags: Rows) -> Rows:
+    stretches, readings = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
+    for flag in flags.records():
+        stretches[flag["channel"], flag["reason"]] += 1
+        readings[flag["channel"], flag["reason"]] += flag["readings"]
+    totals = [(*key, stretches[key], readings[key]) for key in sorted(stretches)]
+    return Rows(("channel", "reason", "stretches", "readings"), totals)

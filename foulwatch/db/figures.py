@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass, fields
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from sqlalchemy import Double, Row, Select, cast, column, func, literal_column, select, table
 
@@ -14,12 +13,13 @@ from foulwatch.db import tables
 from foulwatch.db.database import Connection
 from foulwatch.db.reads import rows_of
 from foulwatch.db.results import Rows
+from foulwatch.db.runs import RunRow
 
 _FEED = PHASE_KINDS.index("feed")
 
 
 @dataclass(frozen=True)
-class RunFigures:
+class RunFigures(RunRow):
     """In SI. `flux` is a batch run's mean over its time on feed."""
 
     id: int
@@ -42,14 +42,6 @@ class RunFigures:
     rif_se: float | None
     flux_recovery: float | None
     flux: float | None
-
-    @property
-    def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.timezone)
-
-    @property
-    def is_train(self) -> bool:
-        return self.type == "continuous"
 
 
 def run_figures(connection: Connection, **equal: Any) -> list[RunFigures]:

@@ -11,7 +11,7 @@ from sqlalchemy import Table, delete, insert, select
 from foulwatch.db import tables
 from foulwatch.db.bulk import insert_numbers, select_numbers
 from foulwatch.db.database import Connection
-from foulwatch.db.readings import load_flags, load_readings, without_flagged
+from foulwatch.db.readings import load_flags, load_readings
 from foulwatch.db.runs import StoredRun, replace_rows, without_nan
 from foulwatch.ingest.windows import EVERYTHING, Window
 from foulwatch.modeling.measured.results import (
@@ -20,6 +20,7 @@ from foulwatch.modeling.measured.results import (
     Measurement,
     Resistances,
 )
+from foulwatch.modeling.numerics.signals import without_flagged
 from foulwatch.modeling.prediction.model import Run
 from foulwatch.modeling.prediction.runs import build_run
 from foulwatch.sheet.moments import from_us

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from sqlalchemy import delete, func, insert, select
@@ -125,12 +125,3 @@ def load_readings(
 def _joined(parts: Sequence[Signal]) -> Signal:
     time_us, first = np.unique(np.concatenate([p.time_us for p in parts]), return_index=True)
     return Signal(time_us, np.concatenate([part.values for part in parts])[first])
-
-
-def without_flagged(signals: Mapping[str, Signal], flags: Sequence[Flag]) -> dict[str, Signal]:
-    """The same signals with NaN for each flagged reading."""
-    masked = {name: Signal(s.time_us, s.values.copy()) for name, s in signals.items()}
-    for flag in flags:
-        if flag.readings and (signal := masked.get(flag.channel)):
-            signal.values[Window(flag.start_us, flag.end_us + 1).rows(signal.time_us)] = np.nan
-    return masked

@@ -21,8 +21,23 @@ if TYPE_CHECKING:
     from foulwatch.sheet.run import RunSheet
 
 
+class RunRow:
+    """What any selection of a run's columns can tell."""
+
+    type: str
+    timezone: str
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def is_train(self) -> bool:
+        return self.type == "continuous"
+
+
 @dataclass(frozen=True)
-class StoredRun:
+class StoredRun(RunRow):
     """A row of the `run` table. `document` is its sheet as written, with includes merged."""
 
     id: int
@@ -47,14 +62,6 @@ class StoredRun:
     updated_us: int
     finished: bool
     excluded: bool
-
-    @property
-    def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.timezone)
-
-    @property
-    def is_train(self) -> bool:
-        return self.type == "continuous"
 
     @cached_property
     def sheet(self) -> RunSheet:

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import track
 
 Result = TypeVar("Result")
-Job = tuple[Any, ...]  # a step's arguments: a workspace, then names and paths
+Job = tuple[Any, ...]  # a step's arguments: a workspace, then names or a run's files
 
 
 class FanOut(Protocol):

@@ -21,7 +21,8 @@ from foulwatch.ingest.sheets import read_sheet
 from foulwatch.ingest.sources import Source
 from foulwatch.operating.passes import Summary, a_pass, unexpected
 from foulwatch.pipeline.fan_out import FanOut, one_by_one, with_progress
-from foulwatch.pipeline.ingesting.changes import Survey, hash_of, survey
+from foulwatch.pipeline.ingesting.changes import Changes, find_changes
+from foulwatch.pipeline.ingesting.run_files import hash_of
 from foulwatch.pipeline.ingesting.sheet_search import find_sheets, waiting_logs
 from foulwatch.pipeline.trains import watch_silence
 from foulwatch.workspace import Workspace
@@ -50,9 +51,9 @@ def ingest(
             paths or [workspace.inbox], summary, expected=bool(paths) and not watching
         )
         taken: dict[str, Path] = {}
-        settled = {path: _settle(workspace, database, path, taken) for path in sheets}
-        jobs = [(workspace, str(path)) for path, outcome in settled.items() if outcome is None]
-        outcomes = [outcome for outcome in settled.values() if outcome]
+        settled = [_settle(workspace, database, path, taken) for path in sheets]
+        jobs = [(workspace, due) for due in settled if isinstance(due, Changes)]
+        outcomes = [outcome for outcome in settled if isinstance(outcome, Outcome)]
         outcomes += with_progress("Reading runs", fan_out(ingest_sheet, jobs), len(jobs))
         outcomes += refresh_lent_rm(workspace, database)
         watched = paths if watching else [workspace.inbox]
@@ -92,12 +93,12 @@ def summarise(summary: Summary, outcomes: Iterable[Outcome]) -> None:
 
 def _settle(
     workspace: Workspace, database: Database, path: Path, taken: dict[str, Path]
-) -> Outcome | None:
-    """The outcome of a sheet that needs no work, found without reading any log."""
+) -> Outcome | Changes:
+    """The outcome of a sheet that needs no work, or else its changes. No log is read."""
     found = None
     try:
         with database.reading() as connection:
-            found = survey(workspace, path, connection)
+            found = find_changes(workspace, path, connection)
             problems = files.load_problems(connection, sheet_path=str(path))
         if _is_copy(workspace, found, taken):
             return Outcome(found.name if taken.get(found.name) in (None, path) else None)
@@ -106,10 +107,10 @@ def _settle(
     attempt = _attempt_hash(workspace, found)
     if problems and all(problem.data_hash == attempt for problem in problems):
         return Outcome(failures=[problem.message for problem in problems])
-    return None if problems or found.is_due() else Outcome(found.name)
+    return found if problems or found.is_due() else Outcome(found.name)
 
 
-def _is_copy(workspace: Workspace, found: Survey, taken: dict[str, Path]) -> bool:
+def _is_copy(workspace: Workspace, found: Changes, taken: dict[str, Path]) -> bool:
     """Whether another sheet gives this very run. One that only shares its name is refused."""
     owner = taken.get(found.name)
     if owner is None and found.stored and Path(found.stored.sheet_path).is_file():
@@ -120,21 +121,17 @@ def _is_copy(workspace: Workspace, found: Survey, taken: dict[str, Path]) -> boo
         taken[found.name] = found.path
         return False
     if read_sheet(owner) == found.document:
-        other = survey(workspace, owner, None)
+        other = find_changes(workspace, owner, None)
         if hash_of({}, other.present) == hash_of({}, found.present):
             return True
         if owner != taken.get(found.name):
             return False  # the same sheet, beside newer logs
     elif owner != taken.get(found.name) and not any(map(found.is_new, found.present)):
         return False  # a corrected sheet, beside the same logs
-    raise NameTaken(
-        found.path.name,
-        f'the name "{found.name}" is already that of the run in {owner}',
-        "Give this run a `name` of its own, or remove the other sheet.",
-    )
+    raise NameTaken.by(found.path.name, found.name, owner)
 
 
-def _attempt_hash(workspace: Workspace, found: Survey) -> str:
+def _attempt_hash(workspace: Workspace, found: Changes) -> str:
     """Of all that could make a refused file readable."""
     settings = workspace.settings_file
     growing = [source.growing for source in found.present]
@@ -142,17 +139,16 @@ def _attempt_hash(workspace: Workspace, found: Survey) -> str:
     return hash_of(found.document, [*found.present, *found.too_large], *context)
 
 
-def ingest_sheet(workspace: Workspace, sheet_path: str) -> Outcome:
+def ingest_sheet(workspace: Workspace, found: Changes) -> Outcome:
     """Store one run. Nothing is raised for a bad one, so that the others go on."""
-    database, path, found = Database.open(workspace.database), Path(sheet_path), None
+    database = Database.open(workspace.database)
     try:
-        with database.reading() as connection:
-            found = survey(workspace, path, connection)
         return _store(workspace, database, found, afresh=False)
     except Overtaken:
-        return _settle(workspace, database, path, {}) or ingest_sheet(workspace, sheet_path)
+        again = _settle(workspace, database, found.path, {})
+        return again if isinstance(again, Outcome) else ingest_sheet(workspace, again)
     except Exception as error:
-        return _refuse(workspace, database, path, found, error)
+        return _refuse(workspace, database, found.path, found, error)
 
 
 def rebuild_run(workspace: Workspace, name: str, afresh: bool = True) -> Outcome:
@@ -165,7 +161,9 @@ def rebuild_run(workspace: Workspace, name: str, afresh: bool = True) -> Outcome
             found = from_archive(connection, name)
         return _store(workspace, database, found, afresh)
     except Exception as error:
-        return Outcome(failures=[_message(name, error)], transient=isinstance(error, Unavailable))
+        return Outcome(
+            failures=[failure_message(name, error)], transient=isinstance(error, Unavailable)
+        )
 
 
 def refresh_lent_rm(workspace: Workspace, database: Database) -> list[Outcome]:
@@ -175,7 +173,7 @@ def refresh_lent_rm(workspace: Workspace, database: Database) -> list[Outcome]:
     return [rebuild_run(workspace, name, afresh=False) for name in outdated]
 
 
-def _store(workspace: Workspace, database: Database, found: Survey, afresh: bool) -> Outcome:
+def _store(workspace: Workspace, database: Database, found: Changes, afresh: bool) -> Outcome:
     from foulwatch.pipeline.ingesting.store_run import store_run
     from foulwatch.settings import load_settings
 
@@ -191,15 +189,15 @@ def _store(workspace: Workspace, database: Database, found: Survey, afresh: bool
 
 
 def _problem(run: str, source: Source, error: Exception, attempt: str | None) -> Problem:
-    message, sha256 = _message(source.path, error), source.sha256 or None
+    message, sha256 = failure_message(source.path, error), source.sha256 or None
     return Problem(source.name, source.path, "refused", message, run, sha256, attempt)
 
 
 def _refuse(
-    workspace: Workspace, database: Database, path: Path, found: Survey | None, error: Exception
+    workspace: Workspace, database: Database, path: Path, found: Changes | None, error: Exception
 ) -> Outcome:
     transient = isinstance(error, Unavailable)
-    problem = Problem(path.name, str(path), "refused", _message(str(path), error))
+    problem = Problem(path.name, str(path), "refused", failure_message(str(path), error))
     with suppress(Unavailable):
         if found:
             logs = [*found.present, *found.too_large]
@@ -212,7 +210,7 @@ def _refuse(
     return Outcome(failures=[problem.message], transient=transient)
 
 
-def _message(path: str, error: Exception) -> str:
+def failure_message(path: str, error: Exception) -> str:
     if isinstance(error, Refusal) and Path(path).name == Path(error.file).name:
         # Many sheets are called run.toml, and many logs balance.csv: the folder tells them apart.
         shown = Path(*Path(path).parts[-2:]).as_posix()

@@ -16,7 +16,7 @@ from foulwatch.db.runs import save_run
 from foulwatch.errors import Overtaken
 from foulwatch.ingest.archive import Archive
 from foulwatch.operating.passes import a_pass
-from foulwatch.pipeline.ingesting.changes import survey
+from foulwatch.pipeline.ingesting.changes import find_changes
 from foulwatch.pipeline.ingesting.store_run import store_run
 from foulwatch.settings import load_settings
 from foulwatch.workspace import Workspace
@@ -128,7 +128,7 @@ def test_a_worker_thought_lost_stores_no_run_twice(any_cli, tmp_path):
     any_cli("ingest")
     database, workspace = Database.open(any_cli.workspace.database), any_cli.workspace
     with database.reading() as connection:
-        outdated = survey(workspace, sheet, connection)
+        outdated = find_changes(workspace, sheet, connection)
     any_cli("ingest", sheet)
     before = everything(any_cli)
     with pytest.raises(Overtaken):

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+
+from foulwatch.common.records import Flag
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -75,3 +78,13 @@ class Signal:
         distance = np.abs(time_us - times[before])
         covered = np.where(inside, bridged | (distance == 0), distance <= self.step_us)
         return np.where(covered, values, np.nan)
+
+
+def without_flagged(signals: Mapping[str, Signal], flags: Sequence[Flag]) -> dict[str, Signal]:
+    """The same signals with NaN for each flagged reading."""
+    masked = {name: Signal(s.time_us, s.values.copy()) for name, s in signals.items()}
+    for flag in flags:
+        if flag.readings and (signal := masked.get(flag.channel)):
+            first, beyond = np.searchsorted(signal.time_us, [flag.start_us, flag.end_us + 1])
+            signal.values[first:beyond] = np.nan
+    return masked

@@ -1,4 +1,4 @@
-"""A batch run: from its logs to flux, resistances and analyses, and into the store."""
+"""A batch run: from its logs to flux, resistances and analyses."""
 
 from __future__ import annotations
 
@@ -9,9 +9,6 @@ import pandas as pd
 
 from foulwatch.channels import CONDITIONS, FLUX_SOURCES, PHASE_KINDS
 from foulwatch.common.records import Flag, Note, now_us
-from foulwatch.db import measurements, readings
-from foulwatch.db.database import Connection
-from foulwatch.db.runs import StoredRun, replace_notes
 from foulwatch.ingest.merging import MergedLog
 from foulwatch.ingest.validation.agreement import disagreements
 from foulwatch.ingest.validation.checks import validate
@@ -21,10 +18,10 @@ from foulwatch.ingest.validation.sheet_mistakes import temperature_mistakes
 from foulwatch.ingest.windows import EVERYTHING
 from foulwatch.modeling.measured.batch import measure_batch
 from foulwatch.modeling.measured.results import EarlierRm, Measurement, Resistances
-from foulwatch.modeling.numerics.signals import Signal
+from foulwatch.modeling.numerics.signals import Signal, without_flagged
 from foulwatch.modeling.prediction.model import Run
 from foulwatch.modeling.prediction.runs import build_run
-from foulwatch.pipeline.ingesting.changes import QUIET_US
+from foulwatch.pipeline.ingesting.run_files import QUIET_US
 from foulwatch.sheet.moments import Timeline, shown
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import SECOND_US
@@ -84,7 +81,7 @@ def compute_batch(
             [*notes, *analysis.notes],
         )
     resistances = measured.resistances or Resistances()
-    signals = readings.without_flagged(signals, flags)
+    signals = without_flagged(signals, flags)
     run = build_run(sheet, timeline, measured.flux, measured.phases, resistances, signals)
     return Batch(logs, not why_open, measured, run, samples, flags, notes)
 
@@ -101,13 +98,3 @@ def _why_open(sheet: RunSheet, timeline: Timeline, signals: Mapping[str, Signal]
     if max(reach, default=0) >= end_us:
         return ""
     return f"its logs stop before the last phase ends, {shown(end_us, sheet.zone)}"
-
-
-def write_batch(connection: Connection, stored: StoredRun, batch: Batch) -> None:
-    sheet = batch.run.plan.sheet
-    readings.add_readings(connection, stored.id, sheet, batch.logs, EVERYTHING)
-    readings.replace_flags(connection, stored.id, batch.flags)
-    measurements.replace_measurement(connection, stored, batch.measured)
-    measurements.replace_resistances(connection, stored.id, batch.resistances)
-    measurements.replace_samples(connection, stored.id, batch.samples)
-    replace_notes(connection, stored.id, "measured", batch.notes)

@@ -20,11 +20,13 @@ from foulwatch.ingest.merging import (
 from foulwatch.ingest.readers import read_log
 from foulwatch.ingest.sources import Source
 from foulwatch.ingest.windows import EVERYTHING, Window, stretch, stretches_reached
-from foulwatch.pipeline.ingesting.changes import Survey
+from foulwatch.pipeline.ingesting.run_files import RunFiles
 from foulwatch.settings import Limits
+from foulwatch.sheet.log import LogSpec
 from foulwatch.sheet.run import RunSheet
 
 _LISTED_REJECTS = 10_000
+Reader = Callable[[LogFile, LogSpec, RunSheet, Limits, Sequence[LogFile]], LogTable]
 
 
 @dataclass
@@ -34,12 +36,13 @@ class RunLogs:
     sheet: RunSheet
     limits: Limits
     locate: Callable[[Source], LogFile]
+    read: Reader = read_log
     sources: list[Source] = field(default_factory=list)
     touched: set[int] = field(default_factory=set)
     refused: list[tuple[Source, Refusal]] = field(default_factory=list)
     _tables: dict[int, LogTable] = field(default_factory=dict)
 
-    def take_in(self, found: Survey, afresh: bool) -> None:
+    def take_in(self, found: RunFiles, afresh: bool) -> None:
         """Read what is new on disk; `afresh`, all the run's files."""
         for source in found.too_large:
             self._leave_out(source, self.limits.too_large(source.name, source.size))
@@ -109,7 +112,7 @@ class RunLogs:
                 self.locate(s) for s in self.sources if s.log == source.log and s is not source
             ]
             spec = self.sheet.log[source.log or 0]
-            table = read_log(self.locate(source), spec, self.sheet, self.limits, siblings)
+            table = self.read(self.locate(source), spec, self.sheet, self.limits, siblings)
             table = in_time_order(table)
             if source.until_us is not None:
                 kept = Window(EVERYTHING.start_us, source.until_us).rows(table.time_us)
@@ -135,7 +138,7 @@ class RunLogs:
             }
             self.touched |= set(reached) if touch else set()
 
-    def _require_readings(self, found: Survey) -> None:
+    def _require_readings(self, found: RunFiles) -> None:
         if not self.sheet.log:
             raise Refusal(found.path.name, "it names no logs", "Add a [[log]] table.")
         for log, spec in enumerate(self.sheet.log):

@@ -1,4 +1,4 @@
-"""What is stored about a run as a whole: its row, its conditions and notes on its files."""
+"""What is said of a run as a whole: its conditions, and notes on its files."""
 
 from __future__ import annotations
 
@@ -7,39 +7,9 @@ from typing import Any
 
 from foulwatch.channels import CONDITIONS
 from foulwatch.common.records import Note
-from foulwatch.pipeline.ingesting.changes import Survey, hash_of
 from foulwatch.pipeline.ingesting.run_logs import RunLogs
-from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import Quantity
-
-
-def run_columns(found: Survey, run_logs: RunLogs, timeline: Timeline) -> dict[str, Any]:
-    sheet = run_logs.sheet
-    first_us, last_us = min(span[0] for span in run_logs.spans().values()), timeline.last_us
-    start_us, end_us = timeline.first_us, last_us
-    # A log that several runs share covers more than this one.
-    if (phases := sheet.spans(timeline)) and phases[0].start_us < last_us:
-        start_us = max(phases[0].start_us, first_us)
-        end_us = max(min(phases[-1].end_us, last_us), start_us)
-    return {
-        "campaign": sheet.campaign_name,
-        "type": sheet.type,
-        "timezone": sheet.timezone,
-        "membrane": sheet.membrane.name,
-        "feed": sheet.feed.name,
-        "area": sheet.area,
-        "notes": sheet.notes,
-        "sheet": found.document,
-        "sheet_path": str(found.path),
-        "origin_us": timeline.origin_us,
-        "first_us": first_us,
-        "last_us": last_us,
-        "start_us": start_us,
-        "end_us": end_us,
-        "finished": bool(sheet.finished),
-        "data_hash": hash_of(found.document, run_logs.sources, sheet.timezone, last_us),
-    }
 
 
 def file_notes(run_logs: RunLogs) -> list[Note]:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from foulwatch.common.records import Note
 from foulwatch.db import files, measurements, readings, runs
 from foulwatch.db.database import Connection, Database
 from foulwatch.db.findings import save_finding
@@ -18,21 +17,23 @@ from foulwatch.ingest.archive import Archive
 from foulwatch.ingest.companions import companions
 from foulwatch.ingest.sheets import check_sheet
 from foulwatch.ingest.sources import Source
-from foulwatch.ingest.validation.sheet_mistakes import sheet_mistakes, timing_mistakes
+from foulwatch.ingest.windows import EVERYTHING
 from foulwatch.modeling.measured.results import EarlierRm
 from foulwatch.modeling.measured.stretch import train_resistances
-from foulwatch.pipeline.ingesting.batch import compute_batch, write_batch
-from foulwatch.pipeline.ingesting.changes import Survey
+from foulwatch.pipeline.ingesting.batch import Batch, compute_batch
+from foulwatch.pipeline.ingesting.changes import Changes
+from foulwatch.pipeline.ingesting.opened_run import OpenedRun, open_run
 from foulwatch.pipeline.ingesting.predictions import predict_run, write_predictions
+from foulwatch.pipeline.ingesting.run_files import hash_of
 from foulwatch.pipeline.ingesting.run_logs import RunLogs
-from foulwatch.pipeline.ingesting.run_record import condition_rows, file_notes, run_columns
+from foulwatch.pipeline.ingesting.run_record import condition_rows
 from foulwatch.pipeline.ingesting.train_stretches import write_stretches
 from foulwatch.pipeline.trains import update_train
 from foulwatch.settings import Settings
 
 
 def store_run(
-    database: Database, archive: Archive, settings: Settings, found: Survey, afresh: bool = False
+    database: Database, archive: Archive, settings: Settings, found: Changes, afresh: bool = False
 ) -> list[tuple[Source, Refusal]]:
     """Returns the logs of a train that were left out. `afresh` recomputes all of a train."""
     # A run stays in the zone it was first read in, also if the computer's zone changes.
@@ -42,25 +43,16 @@ def store_run(
     afresh |= found.stored is not None and found.stored.timezone != sheet.timezone
     _archive(archive, found)
     run_logs = RunLogs(sheet, settings.limits, lambda source: source.archived(archive))
-    run_logs.take_in(found, afresh)
-    spans = run_logs.spans()
-    timeline = sheet.timeline(min(s[0] for s in spans.values()), max(s[1] for s in spans.values()))
-    columns = run_columns(found, run_logs, timeline)
+    opened = open_run(found, run_logs, settings, afresh)
+    columns, notes = _run_columns(found, opened), opened.notes
     _refuse_another_runs_name(found, run_logs, columns)
-    notes = [
-        *sheet_mistakes(sheet),
-        *timing_mistakes(sheet, timeline, spans),
-        *file_notes(run_logs),
-    ]
-    if "timezone" not in found.document and not settings.timezone:
-        notes.append(Note("assumption", f"The sheet names no time zone: {zone} is assumed."))
 
     with database.reading() as connection:
         lent = MeasuredRms(connection).latest(sheet.membrane.name, columns["start_us"], sheet.name)
         earlier_rm = EarlierRm(*lent) if lent else None
         batch = None
         if sheet.type == "batch":
-            batch = compute_batch(sheet, timeline, run_logs.merged(None), earlier_rm)
+            batch = compute_batch(sheet, opened.timeline, run_logs.merged(None), earlier_rm)
             predictions, unpredicted = predict_run(connection, batch.run, batch.finished)
             columns["finished"], notes = batch.finished, notes + unpredicted
 
@@ -73,11 +65,11 @@ def store_run(
             readings.replace_channels(connection, run.id, sheet)
             outdate_run_fits(connection, run)
         if batch:
-            write_batch(connection, run, batch)
+            _write_batch(connection, run, batch)
             write_predictions(connection, run, predictions)
             resistances = batch.resistances
         else:
-            write_stretches(connection, run, run_logs)
+            write_stretches(connection, run, opened)
             resistances = train_resistances(sheet, earlier_rm)
             measurements.replace_resistances(connection, run.id, resistances)
             update_train(connection, run)
@@ -91,14 +83,46 @@ def store_run(
     return run_logs.refused
 
 
-def _archive(archive: Archive, found: Survey) -> None:
+def _run_columns(found: Changes, opened: OpenedRun) -> dict[str, Any]:
+    sheet, timeline = opened.sheet, opened.timeline
+    return {
+        "campaign": sheet.campaign_name,
+        "type": sheet.type,
+        "timezone": sheet.timezone,
+        "membrane": sheet.membrane.name,
+        "feed": sheet.feed.name,
+        "area": sheet.area,
+        "notes": sheet.notes,
+        "sheet": found.document,
+        "sheet_path": str(found.path),
+        "origin_us": timeline.origin_us,
+        "first_us": opened.first_us,
+        "last_us": timeline.last_us,
+        "start_us": opened.start_us,
+        "end_us": opened.end_us,
+        "finished": bool(sheet.finished),
+        "data_hash": hash_of(found.document, opened.logs.sources, sheet.timezone, timeline.last_us),
+    }
+
+
+def _write_batch(connection: Connection, stored: runs.StoredRun, batch: Batch) -> None:
+    sheet = batch.run.plan.sheet
+    readings.add_readings(connection, stored.id, sheet, batch.logs, EVERYTHING)
+    readings.replace_flags(connection, stored.id, batch.flags)
+    measurements.replace_measurement(connection, stored, batch.measured)
+    measurements.replace_resistances(connection, stored.id, batch.resistances)
+    measurements.replace_samples(connection, stored.id, batch.samples)
+    runs.replace_notes(connection, stored.id, "measured", batch.notes)
+
+
+def _archive(archive: Archive, found: Changes) -> None:
     for source in (found.sheet_file, *found.present):
         if not all(archive.path(h).exists() for h in (source.sha256, *source.companions.values())):
             source.sha256 = archive.add(Path(source.path))
             source.companions = {p.name: archive.add(p) for p in companions(Path(source.path))}
 
 
-def _claim(connection: Connection, found: Survey) -> None:
+def _claim(connection: Connection, found: Changes) -> None:
     """Make sure that nobody else stored this run while it was being computed."""
     runs.lock_run(connection, found.name)
     now = next(iter(runs.stored_runs(connection, name=found.name)), None)
@@ -106,7 +130,9 @@ def _claim(connection: Connection, found: Survey) -> None:
         raise Overtaken(f"{found.name} was stored by another process meanwhile.")
 
 
-def _refuse_another_runs_name(found: Survey, run_logs: RunLogs, columns: Mapping[str, Any]) -> None:
+def _refuse_another_runs_name(
+    found: Changes, run_logs: RunLogs, columns: Mapping[str, Any]
+) -> None:
     """A sheet that moved is the same run; one that reuses a name for other data is not."""
     stored = found.stored
     if stored is None or stored.sheet_path == str(found.path):
@@ -123,7 +149,7 @@ def _refuse_another_runs_name(found: Survey, run_logs: RunLogs, columns: Mapping
         )
 
 
-def _drop_outgrown(database: Database, archive: Archive, found: Survey) -> None:
+def _drop_outgrown(database: Database, archive: Archive, found: Changes) -> None:
     """A log that grows all day must not leave a copy of itself for every pass."""
     for source in found.present:
         earlier = found.earlier(source)
@@ -133,9 +159,9 @@ def _drop_outgrown(database: Database, archive: Archive, found: Survey) -> None:
                     archive.path(earlier.sha256).unlink(missing_ok=True)
 
 
-def from_archive(connection: Connection, name: str) -> Survey:
+def from_archive(connection: Connection, name: str) -> Changes:
     """A stored run as if its archived files had just been found."""
     run = runs.find_run(connection, name)
     known = files.load_sources(connection, run.id)
     sheet_file = next(source for source in known if source.role == "sheet")
-    return Survey(Path(run.sheet_path), run.document, replace(sheet_file), [], run, known)
+    return Changes(Path(run.sheet_path), run.document, replace(sheet_file), run, known)

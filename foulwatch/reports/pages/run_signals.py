@@ -11,8 +11,9 @@ import pandas as pd
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.db.database import Connection
 from foulwatch.db.measurements import load_flux, load_phases
-from foulwatch.db.readings import load_flags, load_readings, without_flagged
+from foulwatch.db.readings import load_flags, load_readings
 from foulwatch.db.runs import StoredRun
+from foulwatch.modeling.numerics.signals import without_flagged
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Section, Table, Text
 from foulwatch.reports.digits import clock, titled
