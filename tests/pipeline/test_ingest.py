@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from foulwatch.ingest.sources import matching_files, still_named
-from foulwatch.pipeline.ingesting import changes
 from tests.rigs import RIF, RM, RRF, assert_same, edit, everything, write_batch
 
 
@@ -89,7 +88,7 @@ def test_a_run_with_no_phases_ends_after_an_hour_of_silence(cli, tmp_path, monke
     cli("ingest", sheet)
     assert not cli.store.runs().finished[0]
     for module in ("changes", "batch"):
-        monkeypatch.setattr(f"foulwatch.pipeline.ingesting.{module}.QUIET_US", changes.SECOND_US)
+        monkeypatch.setattr(f"foulwatch.pipeline.ingesting.{module}.QUIET_US", 1_000_000)
     cli("ingest", sheet)
     assert cli.store.runs().finished[0]
 

@@ -56,14 +56,14 @@ def test_a_train_across_stretches_and_gaps_gives_what_ingest_stores(cli, tmp_pat
     assert cli("check", tmp_path / "train", "--format", "json").json() == (
         cli("show", run.name, "--format", "json").json()
     )
-    assert run.plot().data[0].x[0].startswith("2026-01-01")
+    assert run.plot().data[0].x[0] == "2025-12-31T17:00:00"  # on the plant's clock
 
 
 def test_check_lends_rm_and_refuses_a_taken_name_as_ingest_does(cli, tmp_path):
     write_batch(tmp_path / "in", "first")
     write_batch(tmp_path / "in", "second", day="2026-03-03", phases={"feed": (10, 40)})
     other = write_batch(tmp_path / "in", "third", day="2026-03-04", bar=2.0)
-    other.write_text('name = "first"\n' + other.read_text())
+    edit(other, '"third"', '"first"')
     checked = cli("check", tmp_path / "in", "--format", "json", status=1)
     assert "already that of the run" in checked.err
     cli("ingest", tmp_path / "in", status=1)

@@ -132,10 +132,14 @@ def _phases(results: RunResults) -> pd.DataFrame:
 
 def _resistances(results: RunResults) -> pd.DataFrame:
     found = results.resistances
-    names = [f"{name}{part}" for part in ("", "_se") for name in ("rm", "rt", "rrf", "rif")]
-    figures = {f"{name}_per_m": getattr(found, name) for name in names}
-    row = pd.DataFrame([{**figures, "flux_recovery": found.flux_recovery}], dtype=float)
-    return row.assign(note=found.note or None)
+
+    def per_m(suffix: str) -> dict[str, float | None]:
+        names = (name + suffix for name in ("rm", "rt", "rrf", "rif"))
+        return {f"{name}_per_m": getattr(found, name) for name in names}
+
+    row = {**per_m(""), **per_m("_se"), "flux_recovery": found.flux_recovery, "note": None}
+    row |= {**per_m("_u"), "flux_recovery_u": found.flux_recovery_u}
+    return pd.DataFrame([row], dtype=float).assign(note=found.note or None)
 
 
 def _periods(results: RunResults) -> pd.DataFrame:
