@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from foulwatch.errors import Refusal
@@ -22,9 +23,9 @@ from foulwatch.settings import Limits
 from foulwatch.sheet.log import Column, FileSpec
 
 
-@dataclass
-class Survey:
-    """`keys` are the lines that its `[[log]]` needs before it can be read at all."""
+@dataclass(eq=False)
+class Table:
+    """A file, or one sheet of a workbook. `keys` are what its `[[log]]` needs to be read at all."""
 
     source: Source
     grid: Grid
@@ -32,16 +33,36 @@ class Survey:
     _rows: dict[int, Rows] = field(default_factory=dict)
 
     @property
+    def file(self) -> LogFile:
+        return self.source.file
+
+    @property
+    def sheet(self) -> str:
+        return str(self.source.spec.sheet or "")
+
+    @property
     def clock_positions(self) -> list[int]:
         counted = (n for name in self.grid.elapsed for n in matching(name, self.grid.headings))
         return [*self.grid.time, *counted]
 
+    @property
+    def positions(self) -> list[int]:
+        """The columns that may hold readings. Among tags, one with no name is a placeholder."""
+        clock, grid = self.clock_positions, self.grid
+        own_clock = ("date", "time", "millitm", "marker") if grid.tagged else ()
+        return [
+            n
+            for n, heading in enumerate(grid.headings)
+            if n not in clock
+            and (heading.name or not (grid.tagged or grid.elapsed))
+            and heading.name.lower() not in own_clock
+        ]
+
     def load(self, positions: Sequence[int]) -> None:
         """Read these columns in one pass. A format's own times come only with a channel."""
         new = [position for position in positions if position not in self._rows]
-        clock = self.clock_positions
-        if new and set(new) <= set(clock):
-            new += [n for n, h in enumerate(self.grid.headings) if h.name and n not in clock][:1]
+        if new and set(new) <= set(self.clock_positions):
+            new += self.positions[:1]
         for part in self.grid.load(list(dict.fromkeys([*self.grid.time, *new]))) if new else ():
             self._rows |= dict.fromkeys(part.cells, part)
 
@@ -51,8 +72,13 @@ class Survey:
             raise self.source.refusal("it holds times but no readings", "Check the file.")
         return self._rows[position]
 
+    def cells(self, position: int) -> pa.ChunkedArray:
+        return self.rows(position).cells[position]
+
     def numbers(self, position: int) -> Numbers:
-        cells = self.rows(position).cells[position]
+        cells = self.cells(position)
+        if pa.types.is_temporal(cells.type):
+            return Numbers(np.full(len(cells), np.nan))
         try:
             return read_numbers(cells, position, self.grid, self.source)
         except Refusal as refusal:
@@ -73,20 +99,21 @@ class Survey:
         return name if name and matching(name, self.grid.headings) == [position] else position + 1
 
 
-def survey(name: str, path: Path, limits: Limits) -> Survey:
+def sources_in(name: str, path: Path, limits: Limits) -> list[Source]:
+    """The file, or each sheet of it if it is a workbook of several."""
     if not path.is_file():
         raise Refusal(name, "there is no such file", "Check the path.")
-    file = LogFile(name, path, {beside.name: beside for beside in companions(path)})
-    source, keys = Source(file, limits), []
+    source = Source(LogFile(name, path, {other.name: other for other in companions(path)}), limits)
     if format_of(source) == "excel":
         from foulwatch.ingest.readers.excel import worksheets
 
-        sheets = worksheets(source)
-        if len(sheets) > 1:
-            longest = max(sheets, key=lambda sheet: len(sheets[sheet]))
-            source = replace(source, spec=FileSpec(sheet=longest))
-            keys.append(guess("sheet", longest, f"the longest of {', '.join(sheets)}"))
+        if len(sheets := worksheets(source)) > 1:
+            return [replace(source, spec=FileSpec(sheet=sheet)) for sheet in sheets]
+    return [source]
+
+
+def open_table(source: Source, keys: Sequence[Line] = ()) -> Table:
     grid = open_grid(source)
     if not grid.headings:
         raise source.refusal("it holds no table of readings", "Check the file.")
-    return Survey(source, grid, keys)
+    return Table(source, grid, list(keys))

@@ -1,140 +1,156 @@
-"""Which columns of a log become channels, and in which units."""
+"""Which of the columns that may be channels are used, for the train and for each stage."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from foulwatch.channels import CHANNELS, CUMULATIVE, FLUX_SOURCES
-from foulwatch.ingest.drafting.first_look import Survey
-from foulwatch.ingest.drafting.lines import Line, comment
-from foulwatch.ingest.drafting.vocabulary import Meaning, meaning_of
-from foulwatch.ingest.readers.grid import Heading
+from foulwatch.channels import FLUX_SOURCES, STAGE_QUANTITIES, split_stage, stage_channel
+from foulwatch.ingest.drafting.candidates import Candidate
+from foulwatch.ingest.drafting.likely_units import likely_units
+from foulwatch.ingest.drafting.lines import Line, guess, some
+from foulwatch.ingest.drafting.logs import DraftLog
 
-_MOST_MODES = 40
 _MOST_ALTERNATIVES = 3
 # What was measured comes before what somebody derived from it.
 _FLUX_PREFERENCE = ("permeate_mass", "permeate_volume", "permeate_flow", "flux")
 
 
 @dataclass(frozen=True)
-class Candidate:
-    position: int
-    meaning: Meaning
-    why: str = "by its heading"
+class _Offer:
+    """A column for a channel. One that is not `eligible` is only named as an alternative."""
+
+    log: DraftLog
+    candidate: Candidate
+    channel: str
+    eligible: bool = True
+
+    @property
+    def name(self) -> str:
+        return f'"{self.log.table.column(self.candidate.position)}"'
+
+    @property
+    def slot(self) -> str:
+        return "flux" if self.channel in FLUX_SOURCES else self.channel
+
+    @property
+    def standing(self) -> tuple[bool, bool, int, int]:
+        """Lowest is best. Columns of one standing are rivals."""
+        meaning = self.candidate.meaning
+        borrowed = bool(meaning.stage) and self.channel == meaning.channel
+        return not self.eligible, meaning.computed, len(meaning.doubts), borrowed
+
+    @property
+    def rank(self) -> tuple[object, ...]:
+        meaning = self.candidate.meaning
+        source = _FLUX_PREFERENCE.index(self.channel) if self.slot == "flux" else 0
+        vague = self.channel == "permeate_volume" and not meaning.unit
+        return *self.standing, meaning.strange_words, not meaning.unit, vague, source
 
 
-def find_candidates(survey: Survey, taken: Collection[int]) -> list[Candidate]:
-    """The columns that may be channels, the likeliest first."""
-    free = [n for n in range(len(survey.grid.headings)) if n not in taken]
-    meanings = {n: meaning_of(survey.grid.headings[n]) for n in free}
-    named = [Candidate(n, meaning) for n, meaning in meanings.items() if meaning]
-    named.sort(key=lambda candidate: (-candidate.meaning.certainty, not candidate.meaning.unit))
-    named = [
-        candidate
-        for n, candidate in enumerate(named)
-        if sum(c.meaning.channel == candidate.meaning.channel for c in named[:n])
-        < _MOST_ALTERNATIVES
+def count_stages(logs: Sequence[DraftLog]) -> int:
+    """How many stages the headings show; 0 where they show fewer than two."""
+    meanings = [candidate.meaning for log in logs for candidate in log.candidates]
+    last = max((m.stage + m.between_stages for m in meanings if not m.strange_words), default=0)
+    has_own_permeate = any(not m.stage and m.channel in FLUX_SOURCES for m in meanings)
+    has_first = any(m.stage == 1 for m in meanings)
+    return last if last > 1 and (has_first or has_own_permeate) else 0
+
+
+def map_channels(logs: Sequence[DraftLog], stages: int) -> None:
+    """Give each log its channels. Logs of the same time do not supply the same channel."""
+    offers = sorted(_offers(logs, stages), key=lambda offer: offer.rank)
+    lead = next((offer for offer in offers if offer.slot == "flux" and offer.eligible), None)
+    equipment = lead.candidate.meaning.equipment if lead else frozenset()
+    offers = [replace(o, eligible=False) if _is_elsewhere(o, equipment) else o for o in offers]
+    offers.sort(key=lambda o: (o.rank, not equipment & o.candidate.meaning.equipment))
+    # A doubtful column is not needed where better ones give the same by arithmetic.
+    offered = {offer.channel for offer in offers if offer.eligible}
+    flows = {stage_channel(n + 1, "permeate_flow") for n in range(stages)}
+    implied = {"tmp": "feed_pressure" in offered, "flux": bool(flows) and flows <= offered}
+    taken: list[_Offer] = []
+    passed: list[_Offer] = []
+    for offer in offers:
+        needless = offer.candidate.meaning.doubts and implied.get(offer.slot)
+        beaten = any(_compete(offer, other) for other in taken)
+        (taken if offer.eligible and not (needless or beaten) else passed).append(offer)
+    taken = [_with_rivals(offer, offers) for offer in taken]
+    for log in logs:
+        own = sorted((o for o in taken if o.log is log), key=lambda o: o.candidate.position)
+        log.chosen = {offer.channel: offer.candidate for offer in own}
+        others = sorted((o for o in passed if o.log is log), key=lambda o: o.rank[1:])
+        others = [
+            offer
+            for n, offer in enumerate(others)
+            if sum(o.slot == offer.slot for o in others[:n]) < _MOST_ALTERNATIVES
+        ]
+        units = likely_units(log.table, [o.candidate for o in own], [o.candidate for o in others])
+        log.add(*(_line(offer, units[offer.candidate.position]) for offer in own))
+        log.alternatives = [
+            replace(_line(o, units[o.candidate.position]), doubts=(), note="or this", used=False)
+            for o in others
+        ]
+
+
+def _offers(logs: Sequence[DraftLog], stages: int) -> list[_Offer]:
+    pairs = [(log, candidate) for log in logs for candidate in log.candidates]
+    has_train = any(not c.meaning.stage and c.meaning.channel in FLUX_SOURCES for _, c in pairs)
+    offers = []
+    for log, candidate in pairs:
+        meaning = candidate.meaning
+        stage, channel = meaning.stage, meaning.channel
+        is_feed = stage == 1 and channel.startswith("feed_")
+        is_retentate = stage == stages and channel.startswith("retentate_")
+        usable = not meaning.computed or channel in (*FLUX_SOURCES, "tmp")
+        if not stage or is_feed or is_retentate or channel in ("temperature", "ph"):
+            offers.append(_Offer(log, candidate, channel, usable))
+        elif stage <= stages:
+            if channel in STAGE_QUANTITIES:
+                offers.append(_Offer(log, candidate, stage_channel(stage, channel), usable))
+        elif not stages:
+            doubted = candidate.doubted(f"it is of stage {stage}, which is taken for the train")
+            offers.append(_Offer(log, doubted, channel, usable and not has_train))
+    return offers
+
+
+def _is_elsewhere(offer: _Offer, equipment: frozenset[str]) -> bool:
+    """Whether it belongs to another train or process than the permeate does."""
+    own = offer.candidate.meaning.equipment
+    return not (own <= equipment or equipment <= own)
+
+
+def _compete(one: _Offer, other: _Offer) -> bool:
+    return one.slot == other.slot and (one.log is other.log or one.log.overlaps(other.log))
+
+
+def _with_rivals(offer: _Offer, offers: list[_Offer]) -> _Offer:
+    rivals = [
+        other.name if other.log.table is offer.log.table else f"{other.name} of {other.log.label}"
+        for other in offers
+        if other is not offer
+        and other.channel == offer.channel
+        and _compete(offer, other)
+        and (other.standing <= offer.standing or _is_twin(offer, other))
     ]
-    nameless = [n for n in free if not meanings[n]][:12]
-    if any(candidate.meaning.channel in FLUX_SOURCES for candidate in named):
-        nameless = []
-    survey.load([*taken, *(candidate.position for candidate in named), *nameless])
-    by_values = (_by_values(survey, position) for position in nameless)
-    return [c for c in named if _has_readings(survey, c)] + [c for c in by_values if c]
+    if not rivals:
+        return offer
+    return replace(offer, candidate=offer.candidate.doubted(f"{some(rivals)} would fit as well"))
 
 
-def _has_readings(survey: Survey, candidate: Candidate) -> bool:
-    cells = survey.rows(candidate.position).cells[candidate.position]
-    if pa.types.is_temporal(cells.type):
-        return False
-    if candidate.meaning.channel == "mode":
-        return bool(1 < pc.count_distinct(cells).as_py() <= _MOST_MODES)
-    values = survey.values(candidate.position)
-    if candidate.meaning.channel in CUMULATIVE and len(values) > 2:
-        steps = np.diff(values)
-        return bool((steps > 0).sum() > (steps < 0).sum())  # not a level, nor a draining tank
-    return bool(len(values))
+def _is_twin(offer: _Offer, other: _Offer) -> bool:
+    """The same reading of another train: which train is meant is the user's to say."""
+    return offer.slot == "flux" and _is_elsewhere(other, offer.candidate.meaning.equipment)
 
 
-def _by_values(survey: Survey, position: int) -> Candidate | None:
-    """A unit written in the cells, or readings that rise as a filling vessel's weight does."""
-    if pa.types.is_temporal(survey.rows(position).cells[position].type):
-        return None
-    for unit in survey.numbers(position).units:
-        if meaning := meaning_of(Heading("", unit)):
-            return Candidate(position, meaning, "by the unit in its cells")
-    steps = np.diff(survey.values(position))
-    counts = len(steps) > 0 and (steps == 1).mean() > 0.9
-    if len(steps) > 5 and not counts and (steps > 0).sum() > 4 * (steps < 0).sum() + len(steps) / 5:
-        return Candidate(position, Meaning("permeate_mass", "", 0), "it keeps rising")
-    return None
-
-
-def channel_lines(survey: Survey, candidates: list[Candidate], mapped: set[str]) -> list[Line]:
-    """A line for each candidate; `mapped` gains the channels that are used."""
-    sources = [c for c in candidates if c.meaning.channel in FLUX_SOURCES]
-    best = min(sources, key=_flux_rank, default=None)
-    sided = any(c.meaning.channel == "feed_pressure" for c in candidates)
-    american = any(
-        c.meaning.channel == "temperature" and _unit(survey, c, False) == "degF" for c in candidates
-    )
-    lines = []
-    for candidate in candidates:
-        channel, stated = candidate.meaning.channel, candidate.meaning.unit
-        if channel in FLUX_SOURCES:
-            used = candidate is best and not mapped & set(FLUX_SOURCES)
-        else:
-            vague = channel == "tmp" and sided and candidate.meaning.certainty < 2
-            used = channel not in mapped and not vague
-        mapped |= {channel} if used else set()
-        unit = _unit(survey, candidate, american)
-        keys = {"column": survey.column(candidate.position)} | ({"unit": unit} if unit else {})
-        note = f"GUESS: {candidate.why}" if used else "or this one"
-        if used and unit and not stated:
-            note += f"; the file gives no unit, so CHECK {unit}"
-        if channel == "tmp" and np.median(survey.values(candidate.position)) < 0:
-            keys, note = {**keys, "scale": -1}, f"{note}; below zero, as suction is"
-        lines.append(Line(f"channels.{channel}", keys, note, used))
-    return sorted(lines, key=lambda line: not line.used)
-
-
-def unused_columns(survey: Survey, taken: Collection[int]) -> list[str]:
-    names = [h.name for n, h in enumerate(survey.grid.headings) if h.name and n not in taken]
-    more = f" and {len(names) - 30} more" if len(names) > 30 else ""
-    return [comment(f"Other columns: {', '.join(names[:30])}{more}")] if names else []
-
-
-def _flux_rank(candidate: Candidate) -> tuple[int, bool, int]:
-    meaning = candidate.meaning
-    vague = meaning.channel == "permeate_volume" and not meaning.unit
-    return vague - meaning.certainty, not meaning.unit, _FLUX_PREFERENCE.index(meaning.channel)
-
-
-def _unit(survey: Survey, candidate: Candidate, american: bool) -> str:
-    channel = candidate.meaning.channel
-    if candidate.meaning.unit or not CHANNELS[channel].si_unit:
-        return candidate.meaning.unit
-    in_cells = survey.numbers(candidate.position).units
-    return next(iter(in_cells), _by_size(channel, survey.values(candidate.position), american))
-
-
-def _by_size(channel: str, values: NDArray[np.float64], american: bool) -> str:
-    """The unit in which these numbers are usual. A plant that logs °F logs psi and gpm too."""
-    usual = float(np.quantile(np.abs(values), 0.75))
-    if channel == "temperature":
-        return "K" if usual > 250 else "degF" if usual > 58 else "degC"
-    if channel == "tmp" or channel.endswith("pressure"):
-        return "Pa" if usual > 1e4 else "psi" if american else "mbar" if usual > 80 else "bar"
-    if channel.endswith("conductivity"):
-        return "uS/cm" if usual > 100 else "mS/cm"
-    if channel.endswith("flow") and american:
-        return "gpm"
-    if channel == "flux" and usual < 0.01:
-        return "m/s"
-    return "mg/L" if channel == "solids" and usual > 100 else CHANNELS[channel].unit
+def _line(offer: _Offer, unit: str) -> Line:
+    table, position, meaning = offer.log.table, offer.candidate.position, offer.candidate.meaning
+    keys: dict[str, object] = {"column": table.column(position)} | ({"unit": unit} if unit else {})
+    doubts = list(meaning.doubts)
+    if unit and not meaning.unit:
+        doubts.append(f"the file gives no unit, so {unit} is a guess")
+    if split_stage(offer.channel)[1] == "tmp" and np.median(table.values(position)) < 0:
+        keys["scale"] = -1
+        doubts.append("it is below zero, as suction is, so its sign is turned")
+    return guess(f"channels.{offer.channel}", keys, *doubts)

@@ -1,75 +1,104 @@
-"""The draft as a whole. Its logs are read by the ordinary path, to see that they can be."""
+"""The draft as a whole: propose the logs and channels, try them, and write down what is doubted."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date, datetime, time
+from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
-from foulwatch.channels import CUMULATIVE, FLUX_SOURCES
 from foulwatch.errors import Refusal
-from foulwatch.ingest.clocks.date_order import date_in_name
 from foulwatch.ingest.companions import companions
-from foulwatch.ingest.drafting.first_look import Survey, survey
-from foulwatch.ingest.drafting.lines import Line, comment, guess, missing
-from foulwatch.ingest.drafting.logs import DraftLog, by_layout, draft_log
-from foulwatch.ingest.drafting.phases import Signals, mode_lines, phase_lines
-from foulwatch.ingest.readers import read_log
+from foulwatch.ingest.drafting import facts
+from foulwatch.ingest.drafting.candidates import Candidate
+from foulwatch.ingest.drafting.first_look import Table, sources_in
+from foulwatch.ingest.drafting.historian import (
+    add_quality,
+    hold_line,
+    is_status,
+    missing_line,
+    open_export,
+)
+from foulwatch.ingest.drafting.lines import Line, comment, missing, paragraph
+from foulwatch.ingest.drafting.logs import DraftLog, by_layout, logs_of
+from foulwatch.ingest.drafting.mapping import count_stages, map_channels
+from foulwatch.ingest.drafting.modes import mode_lines
+from foulwatch.ingest.drafting.phase_tables import TablePhase, names_tell_phases, phases_by_table
+from foulwatch.ingest.drafting.phases import phases_in_signals, phases_of_tables
+from foulwatch.ingest.drafting.physics import objections
+from foulwatch.ingest.drafting.trial import Signals, joined, read_by_draft, trial_sheet
 from foulwatch.settings import Limits
 from foulwatch.sheet.run import RunSheet
-from foulwatch.sheet.strict_tables import validated
-from foulwatch.units import DAY_US
 
-_LONGEST_BATCH_US = DAY_US
+Block = Sequence[Line | str]
+_OPENING = (
+    "A draft. Fill in what is MISSING. Confirm or correct each CHECK, then delete that comment."
+)
 
 
 def draft(paths: Sequence[Path], limits: Limits, timezone: str, folder: Path | None) -> str:
-    surveys, refusals = _survey_all(paths, limits, folder)
-    mapped: set[str] = set()
-    logs = [draft_log(group, folder or Path(), timezone, mapped) for group in by_layout(surveys)]
-    start = _start(logs, ZoneInfo(timezone))
-    sheet = _trial_sheet(logs, timezone, start)
-    signals = _signals([log for log in logs if log.has_channels], sheet, limits, refusals)
-    span = max((int(times[-1] - times[0]) for times, _ in signals.values()), default=0)
-    continuous = span > _LONGEST_BATCH_US
-    blocks: list[Sequence[Line | str]] = [
+    refusals: list[Refusal] = []
+    tables = _open_all(paths, limits, folder, refusals)
+    logs, phases = _propose(tables, folder or Path(), timezone, refusals)
+    if not logs:
+        raise refusals[0] if refusals else Refusal(str(folder), "no log was given", "Name one.")
+    stages = count_stages(logs)
+    map_channels(logs, stages)
+    used = [log for log in logs if log.chosen]
+    for log in used:
+        add_quality(log)
+        log.add(missing_line(log))
+    start = facts.start_line(used or logs, ZoneInfo(timezone))
+    sheet = trial_sheet(used, stages, timezone, start)
+    readings = read_by_draft(used, sheet, limits)
+    signals = joined(readings.values())
+    for log in used:
+        log.add(hold_line(log, readings[log]))
+    for channels, why in objections(signals, stages):
+        for log, channel in ((log, c) for log in used for c in channels if c in log.chosen):
+            log.doubt(f"channels.{channel}", why)
+    spans = [(times[0], times[-1]) for times, _ in signals.values()] or [logs[0].span_us]
+    span = max(int(last - first) for first, last in spans)
+    run_type = Line("type", "batch") if phases else facts.type_line(used, span, stages)
+    ending, doubt = _phases(phases, readings, sheet, run_type.value == "continuous")
+    blocks: list[Block] = [
+        [*paragraph(_OPENING), *(comment(f"NOT READ: {refusal}") for refusal in refusals)],
         [
-            comment("A draft. Check each GUESS, fill in what is MISSING, and save it as run.toml."),
-            *(comment(f"NOT READ: {refusal}") for refusal in refusals),
-        ],
-        [
-            comment('name = "run-001"   # optional: else it is named after its folder'),
-            guess(
-                "type", "continuous" if continuous else "batch", f"it lasts {span / 3.6e9:.1f} h"
-            ),
+            Line("name", "run-001", note="optional: else it is named after its folder", used=False),
+            run_type.doubted(doubt),
             *filter(None, [start]),
-            guess("timezone", timezone, "the default; it must be that of the logger's clock"),
+            facts.timezone_line(used or logs, timezone),
         ],
-        *_facts(mapped),
-        *(log.text() for log in logs),
-        _phases(logs, sheet, signals, continuous),
+        *facts.what_no_log_says(used, stages),
+        *_log_blocks(logs, facts.gives_flux(used, stages)),
+        ending,
     ]
     return "\n\n".join("\n".join(map(str, block)) for block in blocks if block) + "\n"
 
 
-def _survey_all(
-    paths: Sequence[Path], limits: Limits, folder: Path | None
-) -> tuple[list[Survey], list[Refusal]]:
+def _open_all(
+    paths: Sequence[Path], limits: Limits, folder: Path | None, refusals: list[Refusal]
+) -> list[Table]:
     beside = {other for path in paths if path.is_file() for other in companions(path)}
-    surveys, refusals = [], []
+    tables = []
     for path in (path for path in dict.fromkeys(paths) if path not in beside):
         try:
-            surveys.append(survey(_relative(path, folder), path, limits))
+            sources = sources_in(_relative(path, folder), path, limits)
         except Refusal as refusal:
             refusals.append(refusal)
-    if not surveys:
-        raise refusals[0] if refusals else Refusal(str(folder), "no log was given", "Name one.")
-    return surveys, refusals
+            continue
+        for source in sources:
+            try:
+                tables.append(open_export(source))
+            except Refusal as refusal:
+                refusals.append(_of_sheet(refusal, source.spec.sheet))
+    return tables
+
+
+def _of_sheet(refusal: Refusal, sheet: object) -> Refusal:
+    return Refusal(f'sheet "{sheet}"', refusal.cause, refusal.remedy) if sheet else refusal
 
 
 def _relative(path: Path, folder: Path | None) -> str:
@@ -79,91 +108,72 @@ def _relative(path: Path, folder: Path | None) -> str:
     return path.absolute().as_posix()
 
 
-def _start(logs: Sequence[DraftLog], zone: ZoneInfo) -> Line | None:
-    undated = [log for log in logs if log.timing.kind in ("elapsed", "time of day")]
-    if not undated:
-        return None
-    file = undated[0].surveys[0].source.file
-    counted = any(log.timing.kind == "elapsed" for log in undated)
-    if begins := min(filter(None, (log.timing.begins for log in logs)), default=None):
-        why = f"{file.name} has no dates, so CHECK that it begins with the other logs"
-        return guess("start", begins if counted else begins.date(), why)
-    named = date_in_name(file.name)
-    day: date = named or datetime.fromtimestamp(file.path.stat().st_mtime, zone).date()
-    origin = "the date in the file's name" if named else "the day the file was saved"
-    if not counted:
-        return guess("start", day, f"{origin}; the log has only times of day")
-    why = f"{origin}, at a nominal hour; put in when elapsed time was zero"
-    return guess("start", datetime.combine(day, time()), why)
-
-
-def _trial_sheet(logs: Sequence[DraftLog], timezone: str, start: Line | None) -> RunSheet:
-    """The sheet as drafted, with any area, and every text mode listed so that it has a code."""
-    words = next((log.mode_words for log in logs if "mode" in log.table()["channels"]), [])
-    document = {
-        "name": "draft",
-        "timezone": timezone,
-        "start": start.value if start else None,
-        "membrane": {"area": "1 m^2"},
-        "log": [log.table() for log in logs if log.has_channels],
-        "modes": {"feed": words} if words else None,
-    }
-    return validated(RunSheet, document, "the draft")
-
-
-def _signals(
-    logs: Sequence[DraftLog], sheet: RunSheet, limits: Limits, refusals: list[Refusal]
-) -> Signals:
-    """Each channel's readings in time order. `refusals` gains the files that cannot be read."""
-    parts: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
-    for log, spec in zip(logs, sheet.log, strict=True):
-        files = [survey.source.file for survey in log.surveys]
-        for file in files:
+def _propose(
+    tables: list[Table], folder: Path, timezone: str, refusals: list[Refusal]
+) -> tuple[list[DraftLog], list[TablePhase]]:
+    """The logs in order, and their phases if each file or sheet holds one."""
+    logs = []
+    for group in by_layout(tables):
+        for files in [[table] for table in group] if names_tell_phases(group) else [group]:
             try:
-                table = read_log(file, spec, sheet, limits, files)
+                logs += logs_of(files, folder, timezone, group)
             except Refusal as refusal:
-                refusals.append(refusal)
-                continue
-            for name, values in table.values.items():
-                if (known := np.isfinite(values)).any():
-                    parts.setdefault(name, []).append((table.time_us[known], values[known]))
-    signals = {}
-    for name, pieces in parts.items():
-        times, values = map(np.concatenate, zip(*pieces, strict=True))
-        order = np.argsort(times, kind="stable")
-        signals[name] = (times[order], values[order])
-    return signals
+                refusals.append(_of_sheet(refusal, files[0].sheet))
+    for log in logs:
+        log.candidates = [c for c in log.candidates if not _is_quality(log, c)]
+    # Beside sheets of readings, one with no times holds notes or results.
+    if any(log.timing.positions and log.table.sheet for log in logs):
+        logs = [log for log in logs if log.timing.positions or not log.table.sheet]
+    permeate = [log for log in logs if log.gives_flux]
+    phases = phases_by_table(permeate) if len(permeate) > 1 else []
+    if not phases:
+        return logs, []
+    others = [log for log in logs if log not in permeate]
+    for log in (log for log in others if "time" in log.lines and not log.timing.dated):
+        log.doubt("time", "it needs the `offset` of the phase that it belongs to")
+    return [*(phase.log for phase in phases), *others], phases
 
 
-def _facts(mapped: set[str]) -> list[list[Line | str]]:
-    """What no log says."""
-    membrane: list[Line | str] = ["[membrane]", Line("name", "PES 20 kDa", "optional", used=False)]
-    if mapped & {*CUMULATIVE, "permeate_flow"}:
-        membrane.append(missing("area", "0.33 m^2", "there is no flux without it"))
-    conditions: list[Line | str] = ["[conditions]"]
-    if not mapped & {"tmp", "feed_pressure"}:
-        conditions.append(missing("tmp", "1 bar", "no pressure is logged; resistances need it"))
-    if "temperature" not in mapped:
-        conditions.append(missing("temperature", "20 degC", "resistances need it"))
-    if not mapped & set(FLUX_SOURCES):
-        conditions.append(comment("MISSING: a channel of permeate mass, volume, flow or flux."))
-    feed: list[Line | str] = [
-        "[feed]",
-        missing("name", "skim milk", "runs of one feed are modelled together"),
-    ]
-    if "permeate_conductivity" in mapped:
-        feed.append(missing("osmotic_pressure", "0.45 bar/(mS/cm)", "for NF and RO only"))
-    return [membrane, feed, conditions]
+def _is_quality(log: DraftLog, candidate: Candidate) -> bool:
+    return candidate.meaning.channel == "mode" and is_status(log.table, candidate.position)
+
+
+def _log_blocks(logs: Sequence[DraftLog], gives_flux: bool) -> list[Block]:
+    """A log with no channel is commented out, unless it is all that there is to fill in."""
+    main = next((log for log in logs if log.chosen), logs[0])
+    if not gives_flux:
+        why = "no column of permeate mass, volume, flow or flux was recognised"
+        main.alternatives.insert(
+            0, missing("channels.permeate_flow", {"column": "?", "unit": "L/h"}, why)
+        )
+    blocks: list[Block] = []
+    for log in logs:
+        lines = log.text(with_values=not gives_flux)
+        if not (log.chosen or log is main):
+            lines = [
+                f"# {line.removeprefix('# ')}" for line in ("No column of this is used:", *lines)
+            ]
+        blocks.append(lines)
+    return blocks
 
 
 def _phases(
-    logs: Sequence[DraftLog], sheet: RunSheet, signals: Signals, continuous: bool
-) -> list[str]:
+    phases: Sequence[TablePhase],
+    readings: dict[DraftLog, Signals],
+    sheet: RunSheet,
+    continuous: bool,
+) -> tuple[Block, str]:
+    """`[modes]` or the `[[phase]]` tables, and any doubt about taking it all as feed."""
+    signals = joined(readings.values())
+    elapsed = all(log.timing.ticks.kind == "elapsed" for log in readings)
+    zero = sheet.start if elapsed and isinstance(sheet.start, datetime) else None
+    if read := [phase for phase in phases if readings.get(phase.log)]:
+        times = [[series[0] for series in readings[phase.log].values()] for phase in read]
+        spans = [(min(t[0] for t in own), max(t[-1] for t in own)) for own in times]
+        return phases_of_tables(read, spans, sheet.zone, zero), ""
     if "mode" in signals:
         modes = sheet.modes
-        return mode_lines(signals, {modes.code(w): str(w) for w in modes.feed} if modes else {})
+        return mode_lines(signals, {modes.code(w): str(w) for w in modes.feed} if modes else {}), ""
     if continuous:
-        return [comment("With no mode channel, stops and backwashes are found in the signals.")]
-    elapsed = all(log.timing.kind == "elapsed" for log in logs)
-    zero = sheet.start if elapsed and isinstance(sheet.start, datetime) else None
-    return phase_lines(signals, sheet.zone, zero)
+        return [comment("With no mode channel, stops and backwashes are found in the signals.")], ""
+    return phases_in_signals(signals, sheet.zone, zero)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+
+from foulwatch.channels import CUMULATIVE, FLUX_SOURCES
 
 Array = NDArray[np.float64]
 Series = tuple[NDArray[np.int64], Array]
@@ -31,6 +34,14 @@ class Stretch:
         return self.end_us - self.start_us
 
 
+def flow_of(signals: Mapping[str, Series]) -> Series | None:
+    """The permeate's flux or rate, from whichever channel gives it."""
+    name = next((name for name in FLUX_SOURCES if len(signals.get(name, ((),))[0]) > 1), None)
+    if name is None:
+        return None
+    return rate_of(signals[name]) if name in CUMULATIVE else signals[name]
+
+
 def rate_of(total: Series) -> Series:
     """The rate of a running total, over enough readings for its scatter to even out."""
     times, values = total
@@ -44,6 +55,7 @@ def rate_of(total: Series) -> Series:
 
 
 def find_stretches(flow: Series, pressure: Series | None) -> list[Stretch]:
+    """A stretch ends where the flow stops, or steps by over a fifth at the same pressure."""
     times = flow[0]
     if len(times) < 4 * _SHORTEST:
         return []
@@ -77,7 +89,10 @@ def _levels(flow: Series, pressure: Series | None, edges: NDArray[np.int64]) -> 
 
 
 def kinds_of(stretches: list[Stretch]) -> list[str] | None:
-    """Water, feed, rinse, clean and water, if the stretches fit that order; else None."""
+    """Water, feed, rinse, clean and water, if the stretches fit that order; else None.
+
+    They fit if the first is steady within a fifth, and the second lasts longer and ends lowest.
+    """
     if not 2 <= len(stretches) <= 2 + max(_AFTER_FEED):
         return None
     water, feed, *after = stretches

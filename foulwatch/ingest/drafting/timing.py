@@ -1,137 +1,226 @@
-"""Which column of a log is its clock, and how it counts."""
+"""Which columns of a log are its clocks, and how they count."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from foulwatch.errors import Refusal
 from foulwatch.ingest.clocks.column import TimeColumn
 from foulwatch.ingest.clocks.counts import SECONDS
 from foulwatch.ingest.clocks.date_order import AmbiguousDates, Evidence, date_in_name
-from foulwatch.ingest.clocks.stamps import NONE, parse_stamps
+from foulwatch.ingest.clocks.stamps import MINUTE_US, NONE, parse_stamps
 from foulwatch.ingest.clocks.ticks import ClockError, Ticks, hours_or_minutes
-from foulwatch.ingest.drafting.first_look import Survey
-from foulwatch.ingest.drafting.lines import Line, guess
-from foulwatch.ingest.drafting.vocabulary import words_of
+from foulwatch.ingest.drafting.first_look import Table
+from foulwatch.ingest.drafting.lexicon import TIME, words_of
+from foulwatch.ingest.drafting.vocabulary import meaning_of
 from foulwatch.ingest.readers.grid import text_cells
 from foulwatch.ingest.readers.headings import heading_unit
 from foulwatch.ingest.readers.opened import time_column
 from foulwatch.sheet.log import TimeSpec
 from foulwatch.sheet.moments import from_us
+from foulwatch.units import SECOND_US
 
-_TIME_WORDS = r"time|zeit|elapsed|dauer|\b(date|datum|epoch|unix|stamp)|^(t|ts|x value)\b"
 _MONTH_FIRST_ZONES = ("America/", "US/", "Pacific/Honolulu")
+_ZONE_STEP_US = 15 * MINUTE_US
 
 
 @dataclass(frozen=True)
 class Timing:
-    """`kind` is that of `Ticks`. `line` is None where the format brings its own times.
+    """A clock, the `columns` that it times, and the `keys` that `time` needs besides its column.
 
-    `begins` is the first time on the wall clock, where the log has dates.
+    With no `positions` the rows have no times, and are taken to be a second apart.
     """
 
     positions: list[int]
-    kind: str
-    line: Line | None
-    begins: datetime | None = None
+    columns: list[int]
+    ticks: Ticks
+    keys: dict[str, object]
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def dated(self) -> bool:
+        return self.ticks.kind in ("utc", "wall")
+
+    @property
+    def span_us(self) -> tuple[int, int]:
+        known = self.ticks.us[self.ticks.known]
+        return int(known.min()), int(known.max())
+
+    def begins(self, zone: ZoneInfo) -> datetime:
+        """The first time on the wall clock, of a log that is `dated`."""
+        zone = zone if self.ticks.kind == "utc" else ZoneInfo("UTC")
+        return from_us(self.span_us[0], zone).replace(tzinfo=None, microsecond=0)
 
 
-def find_timing(survey: Survey, others: list[Survey], timezone: str) -> Timing:
-    """`others` are further files of the same layout."""
-    positions = list(survey.grid.time) or _stamp_columns(survey) or _count_column(survey)
-    if not positions:
-        why = "it has no times; put in the true time from one reading to the next"
-        return Timing([], "elapsed", guess("interval", "1 s", why))
-    keys, why = _keys(survey, others, positions, timezone)
-    ticks = _ticks(survey, others, positions, TimeSpec.model_validate(keys))
-    label = heading_unit(survey.grid.headings[positions[0]])
-    if ticks.kind == "elapsed" and label in SECONDS and not keys:
-        keys = {"unit": label}
-    line = guess("time", keys, why) if keys else None
-    if not survey.grid.time:
-        columns = [survey.column(position) for position in positions]
-        column = columns if len(columns) > 1 else columns[0]
-        line = guess("time", {"column": column, **keys} if keys else column, why)
-    zone = ZoneInfo(timezone if ticks.kind == "utc" else "UTC")
-    begins = from_us(ticks.us[ticks.known].min(), zone).replace(tzinfo=None, microsecond=0)
-    return Timing(positions, ticks.kind, line, begins if ticks.kind in ("utc", "wall") else None)
+def find_timings(table: Table, others: Sequence[Table], timezone: str) -> list[Timing]:
+    """One clock for all columns, or each for the columns to its right, as trend exports have it.
+
+    `others` are further files of the same layout, which may settle the order of dates.
+    """
+    clocks = [list(table.grid.time)] if table.grid.time else stamp_columns(table)
+    doubts: tuple[str, ...] = ()
+    if not clocks and table.grid.value is None:
+        clocks = _count_columns(table)
+        if not clocks and (clocks := _unnamed_clock(table)):
+            doubts = ("no heading names a time, but this column rises as a clock does",)
+    free = [n for n in table.positions if not any(n in clock for clock in clocks)]
+    if not clocks:
+        rows = len(table.cells(free[0])) if free else 0
+        return [Timing([], free, Ticks("elapsed", np.arange(max(rows, 1)) * SECOND_US), {})]
+
+    def timing(clock: list[int], columns: list[int]) -> Timing:
+        keys, why = _keys(table, others, clock, timezone)
+        ticks = read_ticks(table, others, clock, keys)
+        label = heading_unit(table.grid.headings[clock[0]])
+        if ticks.kind == "elapsed" and label in SECONDS and not keys:
+            keys = {"unit": label}
+        return Timing(clock, columns, ticks, keys, (*doubts, *why))
+
+    whole = timing(clocks[0], free)
+    edges = [0, *(min(clock) for clock in clocks[1:]), len(table.grid.headings)]
+    owned = [[n for n in free if left <= n < right] for left, right in pairwise(edges)]
+    try:
+        paired = [
+            timing(*pair) for pair in zip(clocks, owned, strict=True) if pair[1] and clocks[1:]
+        ]
+    except Refusal:
+        return [whole]
+    paired = [one for one in paired if _rises(one.ticks.us[one.ticks.known])]
+    if len(paired) < 2 or all(_same_clock(whole.ticks, one.ticks) for one in paired):
+        return [whole]
+    return paired
+
+
+def _same_clock(one: Ticks, other: Ticks) -> bool:
+    """Whether they differ only by rounding, or by a time zone."""
+    if one.kind != other.kind and "elapsed" in (one.kind, other.kind):
+        return True
+    if len(one.us) < 2 or (one.known != other.known).mean() > 0.02:
+        return len(one.us) < 2
+    both = one.known & other.known
+    apart = (one.us - other.us)[both]
+    apart = apart - round(float(np.median(apart)) / _ZONE_STEP_US) * _ZONE_STEP_US
+    return bool(np.quantile(np.abs(apart), 0.98) <= np.median(np.abs(np.diff(one.us[both]))) / 2)
 
 
 def _keys(
-    survey: Survey, others: list[Survey], positions: list[int], timezone: str
-) -> tuple[dict[str, object], str]:
-    """What `time` needs besides its column, and why."""
+    table: Table, others: Sequence[Table], positions: list[int], timezone: str
+) -> tuple[dict[str, object], tuple[str, ...]]:
+    """What `time` needs besides its column, and why that is a guess."""
     try:
-        _ticks(survey, others, positions, TimeSpec())
+        read_ticks(table, others, positions, {})
     except AmbiguousDates as error:
-        return {
-            "dayfirst": not timezone.startswith(_MONTH_FIRST_ZONES)
-        }, f"{error.cause}, so CHECK dayfirst"
+        return {"dayfirst": not timezone.startswith(_MONTH_FIRST_ZONES)}, (error.cause,)
     except ClockError as error:
         if error.cause == hours_or_minutes().cause:
-            return {"unit": "min"}, f"{error.cause}, so CHECK the unit"
-        if not len(values := survey.values(positions[0])):
-            raise survey.source.refusal(error.cause, error.remedy) from None
+            return {"unit": "min"}, (error.cause,)
+        if not len(values := table.values(positions[0])):
+            raise table.source.refusal(error.cause, error.remedy) from None
         unit = _likely_unit(values)
-        return {"unit": unit}, f"the file gives no unit, so CHECK {unit}"
-    return {}, "by its heading and values"
+        return {"unit": unit}, (f"the file gives no unit, and its steps suggest {unit}",)
+    return {}, ()
 
 
-def _ticks(survey: Survey, others: list[Survey], positions: list[int], spec: TimeSpec) -> Ticks:
-    def column(of: Survey) -> TimeColumn:
+def read_ticks(
+    table: Table, others: Sequence[Table], positions: list[int], keys: dict[str, object]
+) -> Ticks:
+    def column(of: Table) -> TimeColumn:
         of.load(positions)
+        spec = TimeSpec.model_validate(keys)
         return time_column(of.grid, of.rows(positions[0]), positions, spec, of.source)
 
-    if not len(column(survey).cells[0]):
-        raise survey.source.refusal("it has no rows yet", "Describe it once it has some.")
-    days = (survey.grid.day, date_in_name(survey.source.file.name))
+    if not len(column(table).cells[0]):
+        raise table.source.refusal("it has no rows yet", "Describe it once it has some.")
+    days = (table.grid.day, date_in_name(table.file.name))
     evidence = Evidence([day for day in days if day], (column(other).stamps() for other in others))
-    ticks = column(survey).read(evidence)
+    try:
+        ticks = column(table).read(evidence)
+    except ClockError as error:
+        if not keys:
+            raise
+        raise table.source.refusal(error.cause, error.remedy) from None
     if not ticks.known.any():
-        raise survey.source.refusal("it has no times that can be read", "Check the file.")
+        raise table.source.refusal("it has no times that can be read", "Check the file.")
     return ticks
 
 
-def _first_cells(survey: Survey, position: int) -> pa.ChunkedArray:
-    if survey.grid.sample:
-        return text_cells([row[position] for row in survey.grid.sample[:30] if position < len(row)])
-    return survey.rows(position).cells[position][:30].cast(pa.string())
+def first_cells(table: Table, position: int) -> pa.ChunkedArray:
+    if table.grid.sample:
+        return text_cells([row[position] for row in table.grid.sample[:30] if position < len(row)])
+    return table.cells(position)[:30].cast(pa.string())
 
 
-def _stamp_columns(survey: Survey) -> list[int]:
-    """A column of dates with times; else one of dates and one of times; else either alone."""
-    dates, clocks = [], []
-    for position in range(min(len(survey.grid.headings), 40)):
-        stamps = parse_stamps(_first_cells(survey, position))
-        enough = len(stamps.day) / 2
+def stamp_columns(table: Table) -> list[list[int]]:
+    """Each column of dates with times; else dates paired with times of day; else either alone."""
+    stamped: list[int] = []
+    dates: list[int] = []
+    clocks: list[int] = []
+    if not table.grid.sample:
+        table.load(table.positions)
+    for position in table.positions:
+        cells = first_cells(table, position)
+        if not any(re.search(r"\d[-/:年 ]|\.\d+\.|\d{8}", c or "") for c in cells.to_pylist()):
+            continue
+        stamps = parse_stamps(cells)
+        enough = sum(bool(cell) for cell in cells.to_pylist()) / 2
         if (stamps.days("dmy") != NONE).sum() + (stamps.days("mdy") != NONE).sum() > enough:
-            if (stamps.clock_us > 0).any():
-                return [position]
-            dates.append(position)
+            (stamped if (stamps.clock_us > 0).any() else dates).append(position)
         elif (stamps.clock_us != NONE).sum() > enough:
             clocks.append(position)
-    return [*dates[:1], *clocks[:1]]
+    if stamped:
+        return [[position] for position in stamped]
+    if dates and clocks:
+        return [[date, clock] for date, clock in zip(dates, clocks, strict=False)]
+    return [[position] for position in dates or clocks]
 
 
-def _count_column(survey: Survey) -> list[int]:
-    """A column named as time; with no header, a first column that keeps rising."""
-    headings = survey.grid.headings
-    if survey.grid.value is not None:
-        return []
-    for position, heading in enumerate(headings):
-        timely = heading_unit(heading) in SECONDS
-        if timely or re.search(_TIME_WORDS, words_of(heading.name)):
-            return [position]
-    if len(headings) < 2 or headings[0].name:
-        return []
-    steps = np.diff(survey.values(0))
-    return [0] if len(steps) and (steps > 0).mean() > 0.9 else []
+def _count_columns(table: Table) -> list[list[int]]:
+    """The columns that are named as time and rise; a lone one may have been reset."""
+
+    def timely(position: int) -> bool:
+        heading = table.grid.headings[position]
+        words, unit = words_of(heading.name), heading_unit(heading)
+        if unit:
+            return unit in SECONDS
+        return bool(re.search(rf"{TIME}|^(t|ts|x value)$", words))
+
+    named = [n for n in table.positions if timely(n)]
+    table.load(named)
+    rising = [n for n in named if _rises(table.values(n))]
+    # A bare T that does not rise is a temperature.
+    rest = [n for n in named if not meaning_of(table.grid.headings[n])]
+    return [[n] for n in rising or rest[:1]]
+
+
+def _unnamed_clock(table: Table) -> list[list[int]]:
+    """One of the first columns that rises by even steps; a row number only if there is no other."""
+    first = [n for n in table.positions[:-1][:3] if not meaning_of(table.grid.headings[n])]
+    table.load(first)
+    steps = {n: np.diff(table.values(n)) for n in first if _rises(table.values(n))}
+    even = [n for n, step in steps.items() if len(step) and _are_even(step)]
+    timely = [n for n in even if (steps[n] != 1).any()] or even
+    if timely:
+        return [timely[:1]]
+    return [[0]] if 0 in steps and not table.grid.headings[0].name else []
+
+
+def _rises(values: NDArray[np.float64] | NDArray[np.int64]) -> bool:
+    steps = np.diff(values)
+    return bool(len(values)) and (not len(steps) or (steps > 0).sum() > 9 * (steps < 0).sum())
+
+
+def _are_even(steps: NDArray[np.float64]) -> bool:
+    usual = np.median(steps)
+    return bool(usual > 0 and (np.abs(steps / usual - 1) < 0.02).mean() > 0.9)
 
 
 def _likely_unit(values: NDArray[np.float64]) -> str:

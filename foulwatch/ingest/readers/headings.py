@@ -50,6 +50,8 @@ _PER = re.compile(r"(?<![a-z])per(?![a-z])|(?<=[lg3])per(?=min|h|s|d)")
 _LETTER_APART = re.compile(r"[a-z][\s_/]+(?!h2o|ws)[a-z]+")
 # A unit begins after a separator, or where Chinese gives way to Latin letters.
 _TOKEN_START = re.compile(r"[\s_,/]+|(?<=[\u4e00-\u9fff])(?=[A-Za-z°μ%])")
+# What follows these is below the line of a longer unit, as the mL of "mg/mL" is.
+_PART_OF_A_UNIT = re.compile(r"(?i)[(\[][^)\]]*$|(?<![a-z])([mμunk]?(g|mol|eq)|ft3|cm3)[/_]$")
 _CONDUCTIVITY = re.compile(r"(?i)conduct|leitf|leitw|电导|(?<![a-z])(cond|ec|lf)(?![a-z])")
 
 
@@ -84,7 +86,8 @@ def split_unit(name: str) -> tuple[str, str]:
             return name[: found.start()] + name[found.end() :], unit
     starts = [found.end() for found in _TOKEN_START.finditer(name)]
     for start in (0, *starts[-4:]):
-        if (start or len(name) > 2) and (unit := unit_in(name[start:])):
+        is_whole = not _PART_OF_A_UNIT.search(name[:start])
+        if is_whole and (start or len(name) > 2) and (unit := unit_in(name[start:])):
             return name[:start], unit
     return name, ""
 

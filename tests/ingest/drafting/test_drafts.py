@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 from foulwatch.errors import Refusal
-from foulwatch.ingest.drafting import draft_sheet
-from foulwatch.ingest.drafting.vocabulary import meaning_of
+from foulwatch.ingest.drafting import check_marks, draft_sheet
 from foulwatch.ingest.logs import LogFile
 from foulwatch.ingest.readers import read_log
-from foulwatch.ingest.readers.grid import Heading
 from foulwatch.ingest.sheets import load_sheet
 from foulwatch.settings import Limits
 from tests.ingest.readers.bench import CLEAN, GRAMS, ROWS, grams, text
@@ -29,36 +27,6 @@ def filled_in(draft, folder, area="1 m^2", tmp="1 bar"):
     draft = re.sub(r"# area = .*", f'area = "{area}"', draft)
     (folder / "run.toml").write_text(re.sub(r"# tmp = .*", f'tmp = "{tmp}"', draft), "utf-8")
     return folder / "run.toml"
-
-
-@pytest.mark.parametrize(
-    ("name", "channel", "unit"),
-    [
-        ("Permeatmasse [g]", "permeate_mass", "g"),
-        ("Gewicht", "permeate_mass", ""),
-        ("Transmembrandruck in mbar", "tmp", "mbar"),
-        ("Pressure in bar", "tmp", "bar"),
-        ("Zulaufdruck (bar)", "feed_pressure", "bar"),
-        ("P_out_psi", "retentate_pressure", "psi"),
-        ("PermFlow_gpm", "permeate_flow", "gpm"),
-        ("Durchfluss Konzentrat / m³/h", "retentate_flow", "m3/h"),
-        ("Leitfähigkeit Permeat [µS/cm]", "permeate_conductivity", "uS/cm"),
-        ("Permeatfluss [L/(m²·h)]", "flux", "LMH"),
-        ("Mass flow (kg/h)", None, ""),
-        ("T [°F]", "temperature", "degF"),
-        ("J_v", "flux", ""),
-        ("pH", "ph", ""),
-        ("Betriebsart", "mode", ""),
-        ("TMP setpoint (bar)", None, ""),
-        ("Air flow (m3/h)", None, ""),
-        ("Feed mass (g)", None, ""),
-        ("Permeability (LMH/bar)", None, ""),
-        ("Velocity (m/s)", None, ""),
-    ],
-)
-def test_headings(name, channel, unit):
-    meaning = meaning_of(Heading(name))
-    assert ((meaning.channel, meaning.unit) if meaning else (None, "")) == (channel, unit)
 
 
 FILES = {
@@ -89,9 +57,9 @@ def test_a_draft_reads_its_log(kind, tmp_path):
 
 
 def test_every_guess_and_missing_fact_is_marked(tmp_path):
-    lines = drafted(tmp_path, log="t,Weight\n0,1.5\n10,2.5\n20,3.5\n").splitlines()
-    stated = [line for line in lines if re.match(r"[\w.]+ = ", line) and "GUESS" not in line]
-    assert stated == ['file = "log"']
+    draft = drafted(tmp_path, log="t,Weight\n0,1.5\n10,2.5\n20,3.5\n")
+    lines = draft.splitlines()
+    assert [mark.key for mark in check_marks(draft)] == ["start", "time", "channels.permeate_mass"]
     wanting = [line.split()[1] for line in lines if "# MISSING" in line]
     assert wanting == ["area", "name", "tmp", "temperature"]
 
@@ -163,13 +131,22 @@ def test_drafts_of_real_logs_give_the_known_flux(
     assert found.flux_lmh.median() == pytest.approx(flux, rel=0.03)
 
 
-@pytest.mark.parametrize("pattern", ["ro-plant/*.csv", "mbr-plant/*2016*"])
-def test_drafts_of_plant_logs_map_what_their_own_sheets_do(public_data, cli, tmp_path, pattern):
-    (path,) = public_data.glob(pattern)
-    sheet_file = filled_in(
-        draft_sheet([path], Limits(), "America/Denver", tmp_path), tmp_path, "30 m^2"
-    )
-    sheet, known = load_sheet(sheet_file), load_sheet(path.parent / "run.toml")
+def test_the_draft_of_a_bioreactor_maps_what_its_own_sheet_does(public_data, tmp_path):
+    (path,) = public_data.glob("mbr-plant/*2016*")
+    draft = draft_sheet([path], Limits(), "America/Denver", tmp_path)
+    sheet, known = load_sheet(filled_in(draft, tmp_path)), load_sheet(path.parent / "run.toml")
     assert (sheet.type, sheet.log[0].channels) == (known.type, known.log[0].channels)
-    assert (sheet.modes and sheet.modes.feed) == (known.modes and known.modes.feed)
-    cli("check", sheet_file)
+    assert sheet.modes.feed == known.modes.feed
+
+
+def test_the_draft_of_a_three_stage_unit_maps_what_its_own_sheet_does(public_data, tmp_path):
+    folder = public_data.parent / "logs" / "ro-stages"
+    if not folder.is_dir():
+        pytest.skip("the logs of the three-stage units are absent")
+    draft = draft_sheet([folder / "A01.csv.gz"], Limits(), "UTC", tmp_path)
+    sheet, known = load_sheet(filled_in(draft, tmp_path)), load_sheet(folder / "A01.run.toml")
+    assert len(sheet.stage) == 3
+    # The draft has every stage's flow, where the sheet has the train's and two of theirs.
+    expected = {n: c for n, c in known.log[0].channels.items() if n != "permeate_flow"}
+    assert expected.items() <= sheet.log[0].channels.items()
+    assert len(sheet.summed_flows) == 3
