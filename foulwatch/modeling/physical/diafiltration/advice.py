@@ -92,6 +92,8 @@ def _loosened(batch: Batch, goal: Goal) -> tuple[Goal, list[str]]:
     anchor = max(exact, key=lambda target: held[target.name])
     # What the membrane holds as well as the anchor is product too, and is not to be washed out.
     product = {name for name, rejection in held.items() if rejection >= min(held[anchor.name], 1)}
+    # Nor is what the wash liquid is there to bring in.
+    product |= {name for name, value in batch.wash.items() if value > batch.components[name].value}
     loose = {
         t.name: replace(t, sense="at least" if t.name in product else "at most")
         for t in exact

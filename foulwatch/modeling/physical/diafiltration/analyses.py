@@ -32,6 +32,10 @@ SAMPLE_COLUMNS = (
 )
 REASON = "mass balance"
 _FEED = PHASE_KINDS.index("feed")
+_VIALS = (
+    "The balance starts afresh after each permeate analysis, so each is taken as the mean of its "
+    "vial. Rejections use the permeate's concentration at the vial's end, from that and the next."
+)
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ def analyse_components(
     found = audit(conserved, programme, tank)
     flags: list[Flag] = []
     tables, notes = [], [*tank.notes, *_volume_notes(found)]
+    if any(samples.at_vial_ends is not None for samples in components):
+        notes.append(Note("assumption", _VIALS))
     for samples in components:
         balance = found.balances.get(samples.name)
         tables.append(_table(samples, given[samples.name], tank, balance))
@@ -127,25 +133,40 @@ def _warnings(samples: Samples, start: Quantity, tank: Tank, balance: Balance) -
     if balance.wrong_start:
         text = f"The first analyses of {name} contradict the starting concentration in the sheet"
         yield Note("warning", f"{text}. Check `components` in [feed].")
+    washed_in = bool(np.nanmax(tank.added) > 0) and not samples.wash
+    name_the_wash = f" If the wash liquid holds {name}, give it in [wash] `components`." * washed_in
+    if balance.drift is not None:
+        yield Note(
+            "warning",
+            f"The analyses of {name} agree with each other, but run up to "
+            f"{_off(balance.drift)} the mass balance, and are kept. Permeate that was not weighed, "
+            "a tank volume that is not as stated or not constant, or a wrong concentration in the "
+            f"sheet does that.{name_the_wash * (balance.drift > 0)}",
+        )
     if balance.wrong_feed.any():
         row = int(np.argmax(np.where(balance.wrong_feed, np.abs(balance.misfit), 0)))
-        error = float(np.expm1(balance.misfit[row]))
+        misfit = float(balance.misfit[row])
         first = samples.start * tank.volume[0]
         found = (samples.feed * tank.at(samples.time)[0])[row]
         verb = "grew" if found > first else "went"
         change = f"{verb} from {first * 1e3:.4g} to {found * 1e3:.4g} g"
-        amounts = f" The {name} in the tank {change}." if measures(start.si_unit, "kg/m^3") else ""
+        by_mass = measures(start.si_unit, "kg/m^3") and not samples.wash
+        amounts = f" The {name} in the tank {change}." if by_mass else ""
         count = int(balance.wrong_feed.sum())
         left_out = "It is" if count == 1 else f"It and {count - 1} more are"
         yield Note(
             "warning",
-            f"The feed analysis of {name} at {samples.time[row] / HOUR:.2f} h is {abs(error):.0%} "
-            f"{'above' if error > 0 else 'below'} what the mass balance allows.{amounts} "
-            f"{left_out} left out of the models; check with the laboratory.",
+            f"The feed analysis of {name} at {samples.time[row] / HOUR:.2f} h is {_off(misfit)} "
+            f"what the mass balance allows.{amounts} {left_out} left out of the models; check with "
+            f"the laboratory.{name_the_wash * (misfit > 0 and count > 1)}",
         )
     for time in samples.time[balance.wrong_permeate]:
         text = f"The permeate analysis of {name} at {time / HOUR:.2f} h fails the mass balance"
         yield Note("warning", f"{text}: the tank's content says otherwise. It is left out.")
+
+
+def _off(misfit: float) -> str:
+    return f"{abs(np.expm1(misfit)):.0%} {'above' if misfit > 0 else 'below'}"
 
 
 def _volume_notes(found: Audit) -> list[Note]:

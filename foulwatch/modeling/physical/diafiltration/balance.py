@@ -1,4 +1,4 @@
-"""Each component's mass balance: what is in the tank, against the start less the permeate."""
+"""Each component's mass balance: the tank's content, against what went in less the permeate."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 from foulwatch.modeling.measured.groups import MAD_TO_SIGMA
 from foulwatch.modeling.numerics.signals import Array, Mask
 from foulwatch.modeling.physical.diafiltration.programme import Programme
-from foulwatch.modeling.physical.diafiltration.samples import Samples, loss_curve
+from foulwatch.modeling.physical.diafiltration.samples import Samples, expected_amount, loss_curve
 from foulwatch.modeling.physical.diafiltration.tank import Tank
 
 # Misfits and tolerances are differences of logarithms, which read as fractions.
@@ -24,12 +24,17 @@ _ENOUGH_TO_VOTE = 3
 
 @dataclass(frozen=True)
 class Balance:
-    """Per sample. `misfit` is ln(found / expected) for the amount in the tank."""
+    """Per sample. `misfit` is ln(found / expected) for the amount in the tank.
+
+    `drift` is the largest misfit that neighbouring analyses share, if it matters. It speaks against
+    the rig's figures, and not against the laboratory.
+    """
 
     misfit: Array
     wrong_feed: Mask
     wrong_permeate: Mask
     wrong_start: bool = False
+    drift: float | None = None
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class _Account:
 
 def audit(components: list[Samples], programme: Programme, tank: Tank) -> Audit:
     """Find the analyses that cannot be right. The components must be conserved quantities."""
-    accounts = [_account(samples, programme, tank) for samples in components if samples.start > 0]
+    accounts = [_account(samples, programme, tank) for samples in components if samples.present]
     tolerance = max(_LAB_TOLERANCE, _SCATTERS * _scatter(accounts))
     shared = _shared_misfit(accounts)
     # What all components share for long is the volume's fault; at one instant, the sample's.
@@ -72,23 +77,26 @@ def audit(components: list[Samples], programme: Programme, tank: Tank) -> Audit:
 
 def _account(samples: Samples, programme: Programme, tank: Tank) -> _Account:
     volume, turnover = tank.at(samples.time)
-    kept = np.log(np.maximum(samples.feed * volume / (samples.start * tank.volume[0]), 1e-9))
 
-    def loss_with(passage: Array) -> Array:
-        curve = loss_curve(samples.time, passage, programme, tank)
-        return np.interp(samples.time, tank.time, curve)
+    def balanced(passage: Array) -> tuple[Array, Array]:
+        """The misfit and the loss at each sample."""
+        loss = loss_curve(samples.time, passage, programme, tank)
+        expected = np.interp(samples.time, tank.time, expected_amount(samples, loss, tank))
+        found = samples.feed * volume / np.where(expected > 0, expected, np.nan)
+        return np.log(np.maximum(found, 1e-9)), np.interp(samples.time, tank.time, loss)
 
     passage = samples.passage
-    loss, odd = loss_with(passage), np.zeros(len(passage), bool)
+    (misfit, loss), odd = balanced(passage), np.zeros(len(passage), bool)
     if np.isfinite(passage).sum() > _ENOUGH_TO_VOTE:
         usual = np.nanmedian(passage)
         unusual = (passage > usual * _ODD_PASSAGE) | (passage < usual / _ODD_PASSAGE)
-        without = loss_with(np.where(unusual, np.nan, passage))
-        gain = np.abs(kept + loss) - np.abs(kept + without)
+        without = balanced(np.where(unusual, np.nan, passage))
+        gain = np.abs(misfit) - np.abs(without[0])
         if np.nansum(gain) > 0 and np.nanmax(gain) > _LAB_TOLERANCE / 2:
-            loss, odd = without, unusual
-    misfit = kept + loss
-    offset = _starting_offset(misfit, turnover) if np.isfinite(passage).any() else 0.0
+            (misfit, loss), odd = without, unusual
+    # A wrong start would fade as the wash liquid replaces it, so it is no constant offset.
+    comparable = np.isfinite(passage).any() and not samples.wash
+    offset = _starting_offset(misfit, turnover) if comparable else 0.0
     return _Account(samples, misfit - offset, loss, odd, abs(offset) > _LAB_TOLERANCE)
 
 
@@ -118,15 +126,35 @@ def _shared_misfit(accounts: list[_Account]) -> pd.Series:
     return table.dropna(thresh=_ENOUGH_TO_VOTE).sort_index().median(axis=1).astype(float)
 
 
+def _lasting(misfit: Array) -> Array:
+    """The part of a component's misfit that its neighbours in time share.
+
+    It is Tukey's running median of three with his rule for the end, starting from no misfit. That
+    follows a steady drift or a step exactly, and leaves out a single wrong analysis.
+    """
+    known, lasting = np.isfinite(misfit), np.zeros(len(misfit))
+    if known.sum() < 2:
+        return lasting
+    values = np.append(0.0, misfit[known])
+    smooth = np.append(0.0, np.median([values[:-2], values[1:-1], values[2:]], axis=0))
+    last = np.median([values[-1], smooth[-1], 3 * smooth[-1] - 2 * smooth[-2]])
+    lasting[known] = np.append(smooth[1:], last)
+    return lasting
+
+
 def _judge(account: _Account, shared: pd.Series, lab_tolerance: float, tank: Tank) -> Balance:
     samples = account.samples
     common = shared.reindex(samples.time_us).to_numpy(float)
     drawn = np.interp(samples.time, tank.time, tank.drawn / tank.volume)
     volume_doubt = np.where(np.isnan(common), _DRAWN_TOLERANCE * drawn, 0.0)
     tolerance = np.sqrt(lab_tolerance**2 + (_LOSS_TOLERANCE * account.loss) ** 2 + volume_doubt**2)
-    own, misfit = account.misfit - np.nan_to_num(common), account.misfit
+    # With too few components to compare, each analysis is held against its neighbours.
+    lasting = np.where(np.isnan(common), _lasting(account.misfit), 0.0)
+    own, misfit = account.misfit - np.nan_to_num(common) - lasting, account.misfit
     if account.closed:
         wrong = np.minimum(np.abs(own), np.abs(misfit)) > tolerance
     else:
         wrong, misfit = np.minimum(own, misfit) > tolerance, np.where(misfit > 0, misfit, np.nan)
-    return Balance(misfit, wrong, account.odd & ~wrong, account.wrong_start)
+        lasting = np.maximum(lasting, 0.0)
+    drift = max(lasting[np.abs(lasting) > tolerance].tolist(), key=abs, default=None)
+    return Balance(misfit, wrong, account.odd & ~wrong, account.wrong_start, drift)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +30,9 @@ class Batch:
     """Area in m², starting volume in m³. `region` is where a fitted response can be trusted.
 
     A component that reads as (amount / volume) ** exponent, as conductivity does, has that power
-    in `exponents`, and its rejection is that of the amount.
+    in `exponents`, and its rejection is that of the amount. `wash` holds the wash liquid's
+    concentrations. With `fouling` in 1/s, the flux that `respond` gives is the clean membrane's,
+    and falls as 1/(1 + fouling · time).
     """
 
     area: float
@@ -39,6 +41,8 @@ class Batch:
     respond: Response
     region: Region | None = None
     exponents: Array | float = 1.0
+    wash: Mapping[str, float] = field(default_factory=dict)
+    fouling: float = 0.0
 
     @property
     def names(self) -> list[str]:
@@ -47,6 +51,16 @@ class Batch:
     @cached_property
     def start(self) -> Array:
         return np.array([quantity.value for quantity in self.components.values()])
+
+    @cached_property
+    def amounts(self) -> tuple[Array, Array]:
+        """What adds up when liquids are mixed, per volume: at the start, and in the wash liquid."""
+        wash = np.array([self.wash.get(name, 0.0) for name in self.components])
+        return self.start ** (1 / self.exponents), wash ** (1 / self.exponents)
+
+    @property
+    def liquid(self) -> str:
+        return "wash liquid" if self.wash else "water"
 
     @property
     def start_flux(self) -> float:

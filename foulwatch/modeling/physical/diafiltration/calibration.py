@@ -9,20 +9,24 @@ import numpy as np
 
 from foulwatch.errors import NotApplicable
 from foulwatch.modeling.numerics.signals import Array, Mask
+from foulwatch.modeling.physical.diafiltration.fouling import fit_flux
 from foulwatch.modeling.physical.diafiltration.membrane import Membrane
 from foulwatch.modeling.physical.diafiltration.observations import Observed, fitted_exponent, slope
 from foulwatch.modeling.physical.diafiltration.region import Region
 from foulwatch.modeling.physical.diafiltration.samples import is_conductivity
 from foulwatch.modeling.physical.diafiltration.surfaces import Axes, Surface, constant, fit_surface
 from foulwatch.modeling.physical.diafiltration.tank import Series
+from foulwatch.units import HOUR
 
 
 @dataclass(frozen=True)
 class Points:
-    """Values of one surface. `run` counts the runs, and `sample` numbers the nearest analysis."""
+    """Values of one surface. `run` counts the runs, `age` is the time on feed, and `sample`
+    numbers the nearest analysis."""
 
     run: Array
     time: Array
+    age: Array
     sample: Array
     states: Array
     values: Array
@@ -39,6 +43,12 @@ class Calibration:
     rejections: dict[str, Points]
     notes: list[str]
 
+    @property
+    def clean_flux(self) -> Points:
+        """The flux with the fouling taken out, which is what its surface goes through."""
+        fouled = 1 + self.membrane.fouling * self.flux.age
+        return replace(self.flux, values=self.flux.values * fouled)
+
     def without(self, samples: Array) -> Membrane:
         """The same forms, fitted as if these samples and the flux around them were unknown."""
 
@@ -50,7 +60,7 @@ class Calibration:
             name: refitted(surface, self.rejections.get(name))
             for name, surface in self.membrane.rejections.items()
         }
-        flux = refitted(self.membrane.flux, self.flux)
+        flux = refitted(self.membrane.flux, self.clean_flux)
         return replace(self.membrane, flux=flux, rejections=rejections)
 
 
@@ -92,8 +102,19 @@ def calibrate(observed: Sequence[Observed]) -> Calibration:
         else:
             surfaces[name] = _from_feed_alone([r.retention(name) for r in having.values()], scales)
             notes.append(f"With no permeate values, the rejection of {name} is from its balance.")
-    fitted = fit_surface(flux.states, flux.values, flux.sample, scales)
-    membrane = Membrane(fitted, surfaces, region, units, exponents)
+    fitted = fit_flux(flux.states, flux.age, flux.values, flux.sample, scales)
+    if fitted.rate:
+        lost = 1 - 1 / (1 + fitted.rate * flux.age.max())
+        notes.append(
+            f"The membrane fouls: at the same concentrations it has lost {lost:.0%} of its flux "
+            f"after {flux.age.max() / HOUR:.2g} h. The flux surface is the clean membrane's."
+        )
+    elif not fitted.separable:
+        notes.append(
+            "Time and concentration move together in these runs, so any fouling is hidden in the "
+            "flux surface. A run on another schedule would show it."
+        )
+    membrane = Membrane(fitted.surface, surfaces, region, units, exponents, fitted.rate)
     return Calibration(runs, membrane, flux, rejections, notes)
 
 
@@ -104,7 +125,9 @@ def _states(observed: Sequence[Observed]) -> tuple[tuple[str, ...], list[str]]:
         return tuple(chosen[-1]), []
     richest = max(observed, key=lambda run: len(run.samples))
     held = {}
-    for name in richest.samples:
+    # A state is followed in logarithms, which one that starts at zero does not have.
+    at_start = [name for name, samples in richest.samples.items() if samples.start > 0]
+    for name in at_start or richest.samples:
         measured = richest.rejections(name).values
         held[name] = np.median(measured) if len(measured) else 1 + slope(richest.retention(name))[0]
     by_lower = {name.lower(): name for name in held}
@@ -146,7 +169,8 @@ def _points(
         nearest = np.abs(np.subtract.outer(*clock)).argmin(axis=1).astype(float)
     sample = nearest + sum(max(len(earlier), 1) for earlier in instants[:number])
     at = run.states(states, series.time)
-    return Points(np.full(len(sample), number), series.time, sample, at, series.values)
+    age = run.programme.on_feed(series.time)
+    return Points(np.full(len(sample), number), series.time, age, sample, at, series.values)
 
 
 def _pooled(parts: list[Points]) -> Points:

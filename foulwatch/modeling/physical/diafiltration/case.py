@@ -17,6 +17,7 @@ from foulwatch.modeling.physical.diafiltration.batch import (
 from foulwatch.modeling.physical.diafiltration.goal import Goal, Limits, Target
 from foulwatch.modeling.physical.diafiltration.membrane import Membrane
 from foulwatch.modeling.physical.diafiltration.simulator import Step
+from foulwatch.sheet.diafiltration import Wash
 from foulwatch.sheet.strict_tables import (
     AnyQuantity,
     Area,
@@ -27,7 +28,7 @@ from foulwatch.sheet.strict_tables import (
     in_si,
     nearest,
 )
-from foulwatch.units import HOUR, UnitError, parse_quantity
+from foulwatch.units import HOUR, Quantity, UnitError, parse_quantity
 
 COLUMNS = ("time_s", "volume_l", "water_l", "alpha", "flux_lmh")
 _ENDS = {"volume": "m^3", "water": "m^3", "time": "s", "duration": "s"}
@@ -108,6 +109,7 @@ class DiafiltrationCase(Table):
     volume: Volume
     components: dict[Name, Component] = Field(min_length=1)
     flux: Flux
+    wash: Wash = Field(default_factory=Wash)
     step: list[StepSpec] = Field(default_factory=list)
     target: dict[str, Any] = Field(default_factory=dict)
     objective: Literal["time", "water", "cost"] = "time"
@@ -122,19 +124,23 @@ class DiafiltrationCase(Table):
             return {**rest, "flux": {"campaign": given["campaign"]}}
         return given
 
+    @property
+    def starts(self) -> dict[str, Quantity]:
+        return {name: component.concentration for name, component in self.components.items()}
+
     def batch(self, membrane: Membrane | None = None) -> Batch:
         """`membrane` is the campaign's, where the case names one."""
-        starts = {name: component.concentration for name, component in self.components.items()}
+        starts, wash = self.starts, self.wash.concentrations(self.starts)
         stated = {n: c.rejection for n, c in self.components.items() if c.rejection is not None}
         if membrane:
-            return membrane.batch(self.area, self.volume, starts, stated)
+            return membrane.batch(self.area, self.volume, starts, stated, wash)
         flux, rejections = self.flux, np.array([stated[name] for name in starts])
         respond = constant_flux(flux.value or 0.0, rejections)
         if flux.component and flux.mass_transfer:
             limit = self._amount("[flux]", flux.component, flux.limit)
             index = list(starts).index(flux.component)
             respond = limiting_flux(flux.mass_transfer, limit, index, rejections)
-        return Batch(self.area, self.volume, starts, respond)
+        return Batch(self.area, self.volume, starts, respond, wash=wash)
 
     def steps(self) -> list[Step]:
         found = []
@@ -173,7 +179,8 @@ class DiafiltrationCase(Table):
             close = nearest(name, known)
             hint = f"Did you mean `{close}`?" if close else f"Use one of: {', '.join(known)}."
             raise ValueError(f"{place}: `{name}` is not known here\n{hint}")
-        if name in self.components and not self.components[name].concentration.value:
+        absent = name in self.components and not self.starts[name].value
+        if absent and name not in self.wash.concentrations(self.starts):
             raise ValueError(f"{place}: the feed holds no {name}\nGive its starting concentration.")
         try:
             value = parse_quantity(given, known[name]).value
@@ -196,6 +203,7 @@ class DiafiltrationCase(Table):
             raise ValueError('objective = "cost" and [cost] go together\nGive both, or neither.')
         if self.flux.law == "limiting":
             self._amount("[flux]", self.flux.component or "", self.flux.limit)
+        self.wash.concentrations(self.starts)
         self.steps()
         self.goal()
         return self

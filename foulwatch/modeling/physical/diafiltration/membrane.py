@@ -23,6 +23,7 @@ class Membrane:
     """`units` holds each component as the campaign's first sheet gave it.
 
     `exponents` holds the power of the ions' concentration that a conductivity goes with.
+    `flux` is the clean membrane's, and falls as 1/(1 + `fouling` · seconds on feed).
     """
 
     flux: Surface
@@ -30,6 +31,7 @@ class Membrane:
     region: Region
     units: Mapping[str, Quantity]
     exponents: Mapping[str, float]
+    fouling: float = 0.0
 
     def batch(
         self,
@@ -37,6 +39,7 @@ class Membrane:
         volume: float,
         components: Mapping[str, Quantity],
         stated: Mapping[str, float] | None = None,
+        wash: Mapping[str, float] | None = None,
     ) -> Batch:
         """A tank on this membrane. `stated` rejections overrule or add to the fitted ones."""
         surfaces = dict(self.rejections)
@@ -51,7 +54,10 @@ class Membrane:
             passages = 1 - np.clip(values[..., 1:], *_REJECTIONS)
             return values[..., 0], 1 - passages ** (1 / exponents)
 
-        return Batch(area, volume, components, respond, self.region, exponents)
+        washed = {name: value for name, value in (wash or {}).items() if name in components}
+        return Batch(
+            area, volume, components, respond, self.region, exponents, washed, self.fouling
+        )
 
     def _check(self, components: Mapping[str, Quantity], surfaces: Mapping[str, Surface]) -> None:
         for name in self.region.states:
@@ -74,6 +80,7 @@ class Membrane:
             "corners": self.region.corners.tolist(),
             "units": {name: asdict(unit) for name, unit in self.units.items()},
             "exponents": dict(self.exponents),
+            "fouling": self.fouling,
         }
 
     @classmethod
@@ -90,4 +97,5 @@ class Membrane:
                 for name, fields in data["units"].items()
             },
             data["exponents"],
+            data.get("fouling", 0.0),  # release 0.1.0 stored none
         )

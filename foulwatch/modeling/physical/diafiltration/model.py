@@ -20,7 +20,7 @@ from foulwatch.modeling.physical.diafiltration.region import MARGIN
 from foulwatch.modeling.physical.diafiltration.replay import replay
 from foulwatch.modeling.physical.diafiltration.surfaces import FORMS, TERMS, Surface
 from foulwatch.modeling.prediction.model import Plain, Plan, Prediction, Run
-from foulwatch.units import LMH
+from foulwatch.units import HOUR, LMH
 
 _FOLDS = 6
 # Holding out parts of one run cannot show how much two runs differ.
@@ -49,7 +49,7 @@ class DiafiltrationModel:
         findings = {
             "note": " ".join([*calibration.notes, *left_out, *_cautions(calibration, ranges)]),
             "cv_rmse": float(np.sqrt(np.mean((predicted - measured) ** 2))),
-            "flux_samples": _listed(calibration.flux),
+            "flux_samples": _listed(calibration.clean_flux),
             "rejection_samples": {n: _listed(p) for n, p in calibration.rejections.items()},
         }
         half_width = max(float(np.quantile(errors, 0.9, method="higher")), _NARROWEST_BAND)
@@ -85,6 +85,8 @@ class DiafiltrationModel:
         found = list(_coefficients("flux", self.membrane.flux, LMH, "LMH"))
         for name, surface in self.membrane.rejections.items():
             found.extend(_coefficients(f"rejection_{name}", surface, 1.0, ""))
+        if self.membrane.fouling:
+            found.append(Parameter("fouling_rate", self.membrane.fouling * HOUR, unit="1/h"))
         return found + [Parameter(f"{n}_exponent", v) for n, v in self.membrane.exponents.items()]
 
     def describe(self) -> Plain:
@@ -94,7 +96,8 @@ class DiafiltrationModel:
         return {
             **self.findings,
             "settings": {"states": list(states), "flux surface": self.membrane.flux.form},
-            "parameter_count": sum(len(FORMS[surface.form]) for surface in surfaces),
+            "parameter_count": sum(len(FORMS[surface.form]) for surface in surfaces)
+            + bool(self.membrane.fouling),
             "membrane": self.membrane.to_data(),
         }
 

@@ -27,15 +27,15 @@ def instructions(batch: Batch, schedule: Schedule, watched: Sequence[str]) -> li
 
 def _action(batch: Batch, step: Step, course: Course, first: int, last: int) -> str:
     before, after = (batch.shown("volume", course.volume[row]) for row in (first, last))
-    water = batch.shown("water", course.water[last] - course.water[first])
+    water, liquid = batch.shown("water", course.water[last] - course.water[first]), batch.liquid
     if step.alpha is None:
-        return f"Pour in {water} of water, filling the tank to {after}"
+        return f"Pour in {water} of {liquid}, filling the tank to {after}"
     if step.alpha == 0:
-        return f"Concentrate from {before} to {after}, adding no water"
+        return f"Concentrate from {before} to {after}, adding no {liquid}"
     if step.alpha == 1:
-        return f"Wash at a constant {after} until {water} of water has gone in"
+        return f"Wash at a constant {after} until {water} of {liquid} has gone in"
     return (
-        f"Add {step.alpha:.3g} L of water for each litre of permeate, {water} in all, while the "
+        f"Add {step.alpha:.3g} L of {liquid} for each litre of permeate, {water} in all, while the "
         f"tank {'falls' if step.alpha < 1 else 'rises'} from {before} to {after}"
     )
 
@@ -46,9 +46,8 @@ def _readings(batch: Batch, course: Course, row: int, names: Sequence[str]) -> s
 
 
 def totals(batch: Batch, schedule: Schedule) -> str:
-    return (
-        f"{batch.shown('time', schedule.time)} and {batch.shown('water', schedule.water)} of water"
-    )
+    time, water = batch.shown("time", schedule.time), batch.shown("water", schedule.water)
+    return f"{time} and {water} of {batch.liquid}"
 
 
 def savings(batch: Batch, advice: Advice) -> list[str]:
@@ -60,7 +59,7 @@ def savings(batch: Batch, advice: Advice) -> list[str]:
             continue
         changes = [
             _change(best.time, usual.time, "time"),
-            _change(best.water, usual.water, "water"),
+            _change(best.water, usual.water, batch.liquid),
         ]
         if goal.per_second and goal.per_volume:
             ours, theirs = (goal.cost(s.time, s.water) for s in (best, usual))

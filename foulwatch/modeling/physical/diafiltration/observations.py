@@ -11,13 +11,20 @@ import numpy as np
 from foulwatch.errors import NotApplicable
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.programme import Programme, planned_programme
-from foulwatch.modeling.physical.diafiltration.samples import Samples, gather, loss_curve, placed
+from foulwatch.modeling.physical.diafiltration.samples import (
+    Samples,
+    expected_amount,
+    gather,
+    loss_curve,
+    placed,
+)
 from foulwatch.modeling.physical.diafiltration.tank import Series, Tank, collected, follow_tank
 from foulwatch.modeling.prediction.model import Run
 
 _FLUX_POINTS = 60  # a run's dense flux is thinned to about this many
 _SMEARED = 0.03  # of a pass: how far a dilution blurs flux that was smoothed across it
 _EXPONENTS = np.round(np.linspace(1.0, 0.8, 41), 3)
+_PASSAGES = np.linspace(0.0, 1.2, 241)
 _CLEAR_GAIN = 9.0  # an F statistic: three standard errors
 _DRIFTS = (1e-2, 1e-1, 1.0, 1e1, 1e2, 1e4)  # variance per turnover, over that of one analysis
 
@@ -34,7 +41,7 @@ class Observed:
 
     def concentration(self, name: str, time: Array) -> Array:
         """At any instant: the mass balance gives its course, and the feed analyses its level."""
-        amount = np.exp(np.interp(time, self.tank.time, self._amounts[name]))
+        amount = np.interp(time, self.tank.time, self._amounts[name])
         return np.asarray((amount / self.tank.at(time)[0]) ** self.exponents.get(name, 1.0))
 
     def states(self, names: tuple[str, ...], time: Array) -> Array:
@@ -43,33 +50,43 @@ class Observed:
     def rejections(self, name: str) -> Series:
         """At each pair of samples."""
         samples = self.samples[name]
-        values = 1 - samples.permeate / self.concentration(name, samples.time)
+        held = self.concentration(name, samples.time)
+        values = 1 - samples.passing / np.where(held > 0, held, np.nan)
         known = np.isfinite(values + samples.passage)
         return Series(samples.time[known], values[known])
 
     def retention(self, name: str) -> Series:
-        """ln(amount) against turnover, from the start and the feed analyses alone."""
-        return _retention(self.samples[name], self.tank)
+        """Against turnover, a line whose slope is R - 1, from the start and feed analyses alone."""
+        samples = self.samples[name]
+        passage = _passage_from_feed(samples, self.tank)
+        level = _level(samples, self.tank, passage * self.tank.turnover)[0]
+        return Series(level.time, level.values - passage * level.time)
 
     def balance(self, name: str, exponent: float) -> tuple[Series, Array]:
-        """The retention with the permeate's share put back, which should be level; that share."""
+        """ln(found / expected) against turnover, which should be level; the expected amounts."""
         given, power = self.samples[name], 1 / exponent
         samples = replace(
-            given, start=given.start**power, feed=given.feed**power, permeate=given.permeate**power
+            given,
+            start=given.start**power,
+            wash=given.wash**power,
+            feed=given.feed**power,
+            permeate=given.passing**power,
+            at_vial_ends=None,
         )
-        passage = samples.passage
-        if not np.isfinite(passage).any():
-            passage = np.full(len(passage), max(-slope(_retention(samples, self.tank))[0], 0.0))
-        loss = loss_curve(samples.time, passage, self.programme, self.tank)
-        return _retention(samples, self.tank, loss), loss
+        if np.isfinite(samples.passage).any():
+            loss = loss_curve(samples.time, samples.passage, self.programme, self.tank)
+        else:
+            loss = _passage_from_feed(samples, self.tank) * self.tank.turnover
+        return _level(samples, self.tank, loss)
 
     @cached_property
     def _amounts(self) -> dict[str, Array]:
-        """ln(amount in the tank) at each of the tank's instants."""
+        """The amount in the tank at each of the tank's instants."""
         found = {}
         for name in self.samples:
-            level, loss = self.balance(name, self.exponents.get(name, 1.0))
-            found[name] = np.interp(self.tank.turnover, level.time, _smoothed(level)) - loss
+            level, expected = self.balance(name, self.exponents.get(name, 1.0))
+            drift = np.interp(self.tank.turnover, level.time, _smoothed(level))
+            found[name] = expected * np.exp(drift)
         return found
 
     def flux(self) -> Series:
@@ -97,11 +114,16 @@ def observe(run: Run) -> Observed:
     components = [
         samples
         for samples in gather(plan.sheet, plan.timeline, run.signals)
-        if samples.start > 0 and (samples.feed > 0).any()
+        if samples.present and (samples.feed > 0).any()
     ]
     if not components:
         raise NotApplicable("it has no analyses of the feed, mapped as `feed_X` for a component X")
-    programme = planned_programme(plan)
+    return follow(run, components)
+
+
+def follow(run: Run, components: list[Samples]) -> Observed:
+    """Raises NotApplicable for a run whose tank cannot be followed."""
+    plan, programme = run.plan, planned_programme(run.plan)
     flux = Series(plan.column("elapsed_s"), run.flux)
     vessel = collected(plan.sheet, plan.timeline, run.signals)
     tank = follow_tank(plan.sheet, programme, flux, vessel)
@@ -123,13 +145,22 @@ def fitted_exponent(runs: Sequence[Observed], name: str) -> float:
     return float(_EXPONENTS[best]) if clear else 1.0
 
 
-def _retention(samples: Samples, tank: Tank, loss: Array | None = None) -> Series:
-    time = np.concatenate([tank.time[:1], samples.time])
-    volume, turnover = tank.at(time)
-    amount = np.concatenate([[samples.start], samples.feed]) * volume
-    known = amount > 0
-    lost = 0.0 if loss is None else np.interp(time[known], tank.time, loss)
-    return Series(turnover[known], np.log(amount[known]) + lost)
+def _level(samples: Samples, tank: Tank, loss: Array) -> tuple[Series, Array]:
+    """ln(found / expected) at the start and at each feed analysis; the expected amounts."""
+    expected = expected_amount(samples, loss, tank)
+    volume, turnover = tank.at(samples.time)
+    found, due = samples.feed * volume, np.interp(samples.time, tank.time, expected)
+    known = (found > 0) & (due > 0)
+    values = np.append(0.0, np.log(found[known] / due[known]))
+    return Series(np.append(0.0, turnover[known]), values), expected
+
+
+def _passage_from_feed(samples: Samples, tank: Tank) -> float:
+    """The constant 1 - R with which the balance comes closest to the feed analyses."""
+    if not samples.wash:
+        return max(-slope(_level(samples, tank, 0 * tank.turnover)[0])[0], 0.0)
+    levels = (_level(samples, tank, passage * tank.turnover)[0].values for passage in _PASSAGES)
+    return float(_PASSAGES[np.argmin([level @ level for level in levels])])
 
 
 def slope(series: Series) -> tuple[float, float]:

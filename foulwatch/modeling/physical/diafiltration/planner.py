@@ -112,8 +112,11 @@ def _estimate(problem: Problem) -> Array:
             rows.append([-1.0, 1.0])
             changes.append(np.log(target.value / batch.volume))
         else:
+            # Washing moves a concentration towards the wash liquid's, and not towards zero.
+            wash, start = batch.wash.get(target.name, 0.0), batch.components[target.name].value
+            left = (target.value - wash) / (start - wash) if start != wash else 1.0
             rows.append([rejections[target.name], -1.0])
-            changes.append(np.log(target.value / batch.components[target.name].value))
+            changes.append(np.log(left) if left > 0 else -1.0)
     return np.asarray(np.minimum(nnls(np.array(rows), np.array(changes))[0], 100.0))
 
 

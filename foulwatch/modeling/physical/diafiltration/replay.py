@@ -33,11 +33,16 @@ def replay(membrane: Membrane, sheet: RunSheet, programme: Programme, time: Arra
         raise NotApplicable(f"{sheet.name} needs `area` in [membrane] and `volume` in [feed].")
     known = {n: start for n, start in sheet.feed.components.items() if n in membrane.rejections}
     try:
-        batch = membrane.batch(sheet.area, sheet.feed.volume, known)
-        steps, filtering = _steps(programme)
-        course = simulate(batch, steps, _ROWS, tolerance=1e-7)
+        batch = membrane.batch(sheet.area, sheet.feed.volume, known, wash=sheet.wash_concentrations)
+        return carry_out(batch, programme, time)
     except (Impasse, NotApplicable) as obstacle:
         raise NotApplicable(f"{sheet.name} cannot be predicted: {obstacle}.") from None
+
+
+def carry_out(batch: Batch, programme: Programme, time: Array) -> Replay:
+    """A batch under a run's programme, at elapsed seconds. Raises Impasse."""
+    steps, filtering = _steps(programme)
+    course = simulate(batch, steps, _ROWS, tolerance=1e-7)
     columns = np.column_stack([course.flux, course.volume, course.concentrations])
     found = np.empty((len(time), columns.shape[1]))
     starts = [stretch.start for stretch in programme.stretches]

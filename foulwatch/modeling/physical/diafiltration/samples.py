@@ -15,7 +15,8 @@ from foulwatch.modeling.physical.diafiltration.programme import (
     Programme,
     elapsed,
 )
-from foulwatch.modeling.physical.diafiltration.tank import Tank
+from foulwatch.modeling.physical.diafiltration.tank import Tank, collected
+from foulwatch.modeling.physical.diafiltration.vials import at_vial_ends
 from foulwatch.modeling.prediction.dilutions import AT_A_DILUTION
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
@@ -31,7 +32,9 @@ class Samples:
     """One component, in SI, with NaN for a side that was not analysed.
 
     `time` is in elapsed seconds, and lies on the right side of a dilution once `placed`.
-    `permeate_us` is when the permeate of each pair was taken.
+    `permeate_us` is when the permeate of each pair was taken. `wash` is the wash liquid's
+    concentration. Where each permeate analysis is the mean of a vial, `at_vial_ends` holds what the
+    permeate was at its instant.
     """
 
     name: str
@@ -41,11 +44,23 @@ class Samples:
     time: Array
     feed: Array
     permeate: Array
+    wash: float = 0.0
+    at_vial_ends: Array | None = None
+
+    @property
+    def present(self) -> bool:
+        """Whether the sheet puts any of it into the tank."""
+        return self.start > 0 or self.wash > 0
+
+    @property
+    def passing(self) -> Array:
+        """The permeate's concentration at each instant."""
+        return self.permeate if self.at_vial_ends is None else self.at_vial_ends
 
     @property
     def passage(self) -> Array:
         """1 - R."""
-        return self.permeate / np.where(self.feed > 0, self.feed, np.nan)
+        return self.passing / np.where(self.feed > 0, self.feed, np.nan)
 
 
 def is_conductivity(start: Quantity) -> bool:
@@ -68,11 +83,15 @@ def gather(sheet: RunSheet, timeline: Timeline, signals: Mapping[str, Signal]) -
     lab = [times for times in logged if len(times) <= _DENSE]
     rows = evenly_spaced(len(logged[0]), _SENSOR_INSTANTS)
     instants = np.unique(np.concatenate(lab)) if lab else logged[0][rows]
-    found = []
+    found, wash = [], sheet.wash_concentrations
+    vessel = None if sheet.dilution else collected(sheet, timeline, signals)
     for name, pair in sides.items():
         feed, permeate = (_read_at(side, instants) for side in pair)
         if len(feed.time_us) or len(permeate.time_us):
-            found.append(_paired(name, sheet.feed.components[name].value, feed, permeate, timeline))
+            paired = _paired(name, sheet.feed.components[name].value, feed, permeate, timeline)
+            taken = elapsed(paired.permeate_us, timeline)
+            ends = at_vial_ends(taken, paired.permeate, vessel) if vessel else None
+            found.append(replace(paired, wash=wash.get(name, 0.0), at_vial_ends=ends))
     return found
 
 
@@ -133,13 +152,28 @@ def _expected(samples: Samples, doubtful: Mask, sides: Array, tank: Tank) -> Arr
     """The logarithm of the concentration either side of a dilution, from the analysis before."""
     earlier = np.flatnonzero(~doubtful & (samples.time < sides[0]) & (samples.feed > 0))
     volume, turnover = tank.at(sides)
-    amount, then = samples.start * tank.volume[0], 0.0
+    amount, then, since = samples.start * tank.volume[0], 0.0, tank.time[0]
     if len(earlier):
         held, turned = tank.at(samples.time[earlier[-1:]])
         amount, then = samples.feed[earlier[-1]] * held[0], turned[0]
+        since = samples.time[earlier[-1]]
     passage = samples.passage[np.isfinite(samples.passage)]
     lost = (np.median(passage) if len(passage) else 0.0) * (turnover - then)
-    return np.log(amount / volume) - lost if amount > 0 else np.full(2, np.nan)
+    added = np.interp(sides, tank.time, tank.added) - np.interp(since, tank.time, tank.added)
+    # What came in with the wash has had, on average, half as long to leave.
+    amounts = amount * np.exp(-lost) + samples.wash * added * np.exp(-lost / 2)
+    return np.log(amounts / volume) if amounts.all() else np.full(2, np.nan)
+
+
+def expected_amount(samples: Samples, loss: Array, tank: Tank) -> Array:
+    """What the tank must hold at each of its instants, in SI, given the `loss_curve`.
+
+    It solves d(V c)/dt = u c_wash - q (1 - R) c, where u is the flow of wash liquid and q that of
+    permeate: each portion that came in decays by the loss since then.
+    """
+    portions = np.diff(tank.added) * np.exp(np.minimum((loss[1:] + loss[:-1]) / 2, 600))
+    supplied = samples.wash * np.concatenate([[0.0], np.cumsum(portions)]) if samples.wash else 0.0
+    return np.asarray((samples.start * tank.volume[0] + supplied) * np.exp(-loss))
 
 
 def loss_curve(time: Array, passage: Array, programme: Programme, tank: Tank) -> Array:

@@ -1,4 +1,7 @@
-"""Following a schedule: dV/dt = u - q and V dc/dt = c (q R - u), with q = A J and u = alpha q."""
+"""Following a schedule, with q = A J the flow of permeate and u = alpha q that of wash liquid.
+
+dV/dt = u - q        V dc/dt = c (q R - u) + u c_wash
+"""
 
 from __future__ import annotations
 
@@ -14,15 +17,18 @@ from foulwatch.errors import FoulwatchError
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.batch import Batch
 
-# A state holds these, then ln(amount / starting amount) of each component. Volumes are in units
-# of the starting volume, and turnover counts the tank volumes of permeate.
-_VOLUME, _WATER, _TURNOVER, _AMOUNTS = 0, 1, 2, slice(3, None)
+# A state holds these, then for each component the logarithm of the share of its starting amount
+# that is left. If the wash liquid holds anything, there follows for each component the volume of
+# wash liquid whose content is still in the tank. Volumes are in units of the starting volume, and
+# turnover counts the tank volumes of permeate.
+_VOLUME, _WATER, _TURNOVER, _LEFT = 0, 1, 2, 3
 _DRY = 1e-5  # of the starting volume
 _STALLED = 1e-7  # of the step's first flux
 _ENDLESS_TURNOVER = 2000.0
 _ENDLESS_VOLUME = 1e6
 _ENDLESS_TIME = 1e12  # s
 _REACHED = 1e-12
+_AWAY = "adding water leads away from that"
 
 Event = Callable[[float, Array], float]
 
@@ -63,7 +69,8 @@ def simulate(
     batch: Batch, steps: Sequence[Step], rows: int = 40, tolerance: float = 1e-11
 ) -> Course:
     """The start, then `rows` instants of each step, the last at its end. Raises Impasse."""
-    times, states = [np.zeros(1)], [np.concatenate([[1.0, 0.0, 0.0], 0 * batch.start])[None]]
+    followed = np.zeros(len(batch.start) * (2 if batch.wash else 1))
+    times, states = [np.zeros(1)], [np.concatenate([[1.0, 0.0, 0.0], followed])[None]]
     for number, step in enumerate(steps, 1):
         leg = _Leg(batch, step, number, float(times[-1][-1]), states[-1][-1])
         time, state = leg.dilute() if step.alpha is None else leg.filter(rows, tolerance)
@@ -73,15 +80,19 @@ def simulate(
     state = np.concatenate(states)
     concentrations = _concentrations(batch, state)
     volume, water = batch.volume * state[:, [_VOLUME, _WATER]].T
-    flux = batch.respond(concentrations)[0]
-    return Course(np.concatenate(times), volume, water, flux, concentrations, numbers)
+    time = np.concatenate(times)
+    flux = batch.respond(concentrations)[0] / (1 + batch.fouling * time)
+    return Course(time, volume, water, flux, concentrations, numbers)
 
 
 def _concentrations(batch: Batch, state: Array) -> Array:
     # The solver's trial points may overshoot an empty tank.
     volume = np.maximum(state[..., _VOLUME, None], _DRY / 10)
-    factor = np.exp(np.minimum(state[..., _AMOUNTS], 50)) / volume
-    return np.asarray(batch.start * factor**batch.exponents)
+    (start, wash), washed_in = batch.amounts, _LEFT + len(batch.start)
+    amounts = start * np.exp(np.minimum(state[..., _LEFT:washed_in], 50))
+    if batch.wash:
+        amounts = amounts + wash * np.maximum(state[..., washed_in:], 0)
+    return np.asarray((amounts / volume) ** batch.exponents)
 
 
 class _Leg:
@@ -97,15 +108,20 @@ class _Leg:
         powers = dict(zip(self.batch.names, inverses, strict=True))
         needed = []
         for name, end in self.step.until.items():
-            now = self._value(name, self.time, self.state)
-            by_name = {"water": end, "volume": end - volume}
-            thinning = volume * ((now / end) ** powers.get(name, 1.0) - 1)
-            needed.append(by_name.get(name, thinning) / self.batch.volume)
+            if name in powers:
+                now, wash = self._value(name, self.time, self.state), self.batch.wash.get(name, 0.0)
+                now, wanted, wash = np.power([now, end, wash], powers[name])
+                water = volume * (now - wanted) / (wanted - wash) if wanted != wash else -volume
+            else:
+                water = end if name == "water" else end - volume
+            needed.append(water / self.batch.volume)
         possible = [max(water, 0.0) for water in needed if water > -1e-9]
         if not possible:
-            raise self._impasse("adding water leads away from that", self.time, self.state)
+            cause = "the wash liquid does not lead there" if self.batch.wash else _AWAY
+            raise self._impasse(cause, self.time, self.state)
         state = self.state.copy()
         state[[_VOLUME, _WATER]] += min(possible)
+        state[_LEFT + len(powers) :] += min(possible)
         return np.array([self.time]), state[None]
 
     def filter(self, rows: int, tolerance: float) -> tuple[Array, Array]:
@@ -140,12 +156,16 @@ class _Leg:
         time = np.linspace(self.time, found.t[-1], rows + 1)[1:]
         return time, found.sol(time).T
 
-    def _rates(self, _: float, state: Array) -> Array:
+    def _rates(self, time: float, state: Array) -> Array:
         flux, rejections = self.batch.respond(_concentrations(self.batch, state))
+        flux = flux / (1 + self.batch.fouling * time)
         permeate, alpha = self.batch.area * flux / self.batch.volume, self.step.alpha or 0.0
         turning = permeate / max(state[_VOLUME], _DRY / 10)
         own = [(alpha - 1) * permeate, alpha * permeate, turning]
-        return np.concatenate([own, (rejections - 1) * turning])
+        leaving = (1 - rejections) * turning
+        washed_in = state[_LEFT + len(leaving) :]
+        staying = alpha * permeate - leaving * washed_in if self.batch.wash else ()
+        return np.concatenate([own, -leaving, staying])
 
     def _flux(self, state: Array) -> float:
         return float(self.batch.respond(_concentrations(self.batch, state))[0])

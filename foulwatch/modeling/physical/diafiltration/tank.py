@@ -38,13 +38,15 @@ class Tank:
     """Volumes in m³, NaN from where they cannot be known.
 
     `turnover` is the permeate drawn, in tank volumes: the integral of A J / V over time. `drawn`
-    is what the tank has lost by filtration, and `flux` holds the readings that were followed.
+    is what the tank has lost by filtration, `added` the wash liquid that has gone in, and `flux`
+    holds the readings that were followed.
     """
 
     time: Array
     volume: Array
     turnover: Array
     drawn: Array
+    added: Array
     flux: Series
     notes: list[Note]
 
@@ -83,7 +85,8 @@ def follow_tank(sheet: RunSheet, programme: Programme, flux: Series, vessel: Ser
     notes = _notes(time, volume, guessed / max(float(np.nansum(permeate)), 1e-30))
     volume[np.logical_or.accumulate(volume <= 0)] = np.nan
     turnover = np.concatenate([[0.0], np.cumsum(2 * permeate / (volume[1:] + volume[:-1]))])
-    return Tank(time, volume, turnover, drawn, flux, notes)
+    added = poured + np.concatenate([[0.0], np.cumsum(alpha * permeate)])
+    return Tank(time, volume, turnover, drawn, added, flux, notes)
 
 
 def _grid(programme: Programme, flux: Series) -> Array:

@@ -1,8 +1,9 @@
 """A schedule as a few numbers, and the search for the best of them.
 
-With permeate p and water w both counted in tank volumes, d ln c = R dp - dw and d ln V = dw - dp.
-A schedule is a chain of straight legs in (p, w): alpha is a leg's slope, and a dilution is a leg
-with no p. Nothing is singular in these terms, and many schedules are traced in one array.
+With permeate p and water w both counted in tank volumes, dc = c (R dp - dw) + c_wash dw and
+d ln V = dw - dp. A schedule is a chain of straight legs in (p, w): alpha is a leg's slope, and a
+dilution is a leg with no p. Nothing is singular in these terms, and many schedules are traced in
+one array.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
+from scipy.special import exprel
 
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.diafiltration.batch import Batch
@@ -28,6 +30,7 @@ _SIZE_RANGE = np.log(1e4)  # of the tank's volume, either way
 _LONGEST_LEG = 500.0
 _TIE_BREAK = 1e-5
 _NUDGE = 1e-7
+_SLOWEST = 10.0  # the logarithm of the most that fouling is taken to slow the flux
 
 
 def _quadrature(points: int) -> tuple[Array, Array, Array]:
@@ -107,7 +110,7 @@ class Problem:
         )
         for _ in range(20):
             change = _chained(p[..., None] * (_RUNNING @ rejections)) - washed
-            concentrations = self.start * np.exp(np.clip(change * self.batch.exponents, -200, 50))
+            concentrations = self._concentrations(change, washed)
             before, (flux, rejections) = rejections, self.batch.respond(concentrations)
             if np.abs(rejections - before).max() < 1e-8:
                 break
@@ -116,7 +119,28 @@ class Problem:
         volume = self.batch.volume * np.exp(np.clip(size, -50, 50))
         time = p[..., 0] * _mean_quotient(volume * (2 - flux / safe), safe) / self.batch.area
         water = w[..., 0] * (volume @ _WEIGHTS)
-        return Trace(size, concentrations, flux, time.sum(axis=1), water.sum(axis=1))
+        total = time.sum(axis=1)
+        if rate := self.batch.fouling:
+            # With flux falling as 1/(1 + r t), a clean membrane's time t0 becomes (e^(r t0) - 1)/r.
+            clean = _chained(p * ((volume / safe) @ _RUNNING.T)) / self.batch.area
+            flux = flux * np.exp(-np.clip(rate * clean, 0, _SLOWEST))
+            total = total * exprel(np.minimum(rate * total, _SLOWEST))
+        return Trace(size, concentrations, flux, total, water.sum(axis=1))
+
+    def _concentrations(self, change: Array, washed: Array) -> Array:
+        """From the integrals of R dp - dw and of dw since the start."""
+        if not self.batch.wash:
+            return np.asarray(self.start * np.exp(np.clip(change * self.batch.exponents, -200, 50)))
+        # What comes in between two nodes changes from there on as the feed does.
+        shape = (len(change), -1)
+        along = change.reshape(*shape, len(self.start))
+        portions = np.maximum(np.diff(washed.reshape(*shape, 1), axis=1, prepend=0.0), 0)
+        portions = portions * exprel(np.diff(along, axis=1, prepend=0.0))
+        start, wash = self.batch.amounts
+        with np.errstate(divide="ignore"):
+            supplied = np.logaddexp.accumulate(np.log(wash * portions) - along, axis=1)
+            amounts = np.logaddexp(np.log(start), supplied) + along
+        return np.exp(np.clip(amounts * self.batch.exponents, -200, 50)).reshape(change.shape)
 
     def misses(self, trace: Trace) -> Array:
         """Per schedule and target, the logarithm by which it is missed; one-sided, if positive."""
