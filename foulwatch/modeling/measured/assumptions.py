@@ -8,10 +8,10 @@ import numpy as np
 
 from foulwatch.channels import CUMULATIVE, FLUX_SOURCES, PRESSURES
 from foulwatch.common.records import Flag, Note
-from foulwatch.modeling.measured.detection import LEAST_PLANT_FLUX, least_plant_flow
 from foulwatch.modeling.measured.flux import INTERRUPTIONS, Points
 from foulwatch.modeling.measured.groups import ratio, runs_of
-from foulwatch.modeling.measured.rig import Rig, flux_source, states
+from foulwatch.modeling.measured.rig import Rig, flux_source, knows_salinity, states
+from foulwatch.modeling.measured.stops import LEAST_PLANT_FLUX
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, LMH, SECOND_US
@@ -71,7 +71,7 @@ def missing_inputs(sheet: RunSheet) -> Iterator[str]:
             f"There is no temperature, so there is {lost} and no figure at 20 °C{trend}. "
             "Map `temperature` in a [[log]], or give it in [conditions]."
         )
-    if sheet.feed.osmotic_pressure and not states(sheet, "feed_conductivity"):
+    if sheet.feed.osmotic_pressure and not knows_salinity(sheet):
         yield (
             "`osmotic_pressure` needs `feed_conductivity`: without it there is no net driving "
             "pressure, and no permeability or resistance on feed."
@@ -132,7 +132,7 @@ def _on_liquid(sheet: RunSheet) -> Iterator[str]:
 
 
 def _on_salt(sheet: RunSheet) -> Iterator[str]:
-    if not (sheet.feed.osmotic_pressure and states(sheet, "feed_conductivity")):
+    if not (sheet.feed.osmotic_pressure and knows_salinity(sheet)):
         return
     yield "On feed, permeability and resistance use the net driving pressure in place of TMP."
     if not states(sheet, "permeate_conductivity"):
@@ -203,7 +203,7 @@ def _why_no_flux(points: Points) -> Iterator[str]:
     name, source = flux_source(points.rig.signals, sheet)
     values = source.usable().values
     flow = np.diff(values) if name in CUMULATIVE else values
-    least = least_plant_flow(name, sheet)
+    least = LEAST_PLANT_FLUX * (1 if name == "flux" else sheet.area or 1)
     forwards, backwards = int(np.sum(flow > 0)), int(np.sum(flow < 0))
     if name in FLUX_SOURCES and backwards > max(3 * forwards, 0.05 * len(flow)):
         yield (

@@ -12,6 +12,7 @@ from foulwatch.modeling.measured.groups import (
     extents,
     number_runs,
     run_share,
+    share_near,
     spread,
     window_median,
 )
@@ -20,6 +21,7 @@ from foulwatch.modeling.measured.increments import (
     averaged,
     clear_time,
     reading_noise,
+    resolution,
     rounding_noise,
 )
 from foulwatch.modeling.measured.slopes import local_slopes
@@ -39,19 +41,29 @@ _JUMP_IN_FEW = 0.3
 _EXCURSION = 0.12
 _EXCURSION_S = 240.0
 _SETTLED = 0.025
+# Where this share of the steps nearby would be cut, the flow swings and none is a mishap.
+_SWINGING = 0.3
+# A total that is read from hour to hour has leapt if it gains this many times the usual.
+_LEAP = 5.0
+# A piece is a vessel's filling if it lasts this long, or is this share of its phase.
+_SHORTEST_FILLING_S, _LEAST_FILLING_SHARE = 40.0, 0.02
+# The relative error of a slope that is still reported: from a scrap, and from a filling.
+_ALLOWED_ERROR, _WORST_ERROR = (0.03, 0.15), 0.25
 
 
 @dataclass(frozen=True)
 class Weighing:
     """The sound steps of a record, with each one's smoothed rate and the noise of its readings.
 
-    Times in `steps` are seconds from the first reading. `fate` has an entry per raw step.
+    Times in `steps` are seconds from the first reading. `fate` has an entry per raw step, and
+    `reading_noise` is that of a raw reading at its worst.
     """
 
     steps: Increments
     rate: Array
     noise: Array
     fate: Indices
+    reading_noise: float
 
 
 def weigh(signal: Signal, segment: Indices) -> Weighing:
@@ -69,50 +81,100 @@ def weigh(signal: Signal, segment: Indices) -> Weighing:
     )
     fate = np.full(len(segment), OUTSIDE)
     fate[node] = DISTURBED
-    steps, noise = _sound_steps(raw, fate) if len(raw) else (raw, raw.gain)
+    if len(raw) == 0:
+        return Weighing(raw, raw.gain, raw.gain, fate, 0.0)
+    steps, noise, raw_noise = _sound_steps(raw, fate)
     if len(steps) == 0:
-        return Weighing(steps, noise, noise, fate)
+        return Weighing(steps, noise, noise, fate, raw_noise)
     rate, error = local_slopes(steps, noise)
-    if not raw.are_few and (unsettled := _unsettled(steps, rate, error)).any():
+    if not (raw.are_few or raw.are_sparse) and (unsettled := _unsettled(steps, rate, error)).any():
         steps, noise = steps[~unsettled], noise[~unsettled]
         rate, error = local_slopes(steps, noise)
     # A scrap of record between two knocks says less than the pieces around it.
-    allowed = np.clip(3 * steps.typical(error / np.abs(rate)), 0.03, 0.15)
-    keep = error < allowed * rate
+    allowed = np.clip(3 * steps.typical(error / np.abs(rate)), *_ALLOWED_ERROR)
+    keep = error < np.where(_is_scrap(steps), allowed, _WORST_ERROR) * rate
     _mark(fate, steps[keep], USED)
-    return Weighing(steps[keep], rate[keep], noise[keep], fate)
+    return Weighing(steps[keep], rate[keep], noise[keep], fate, raw_noise)
 
 
-def _sound_steps(raw: Increments, fate: Indices) -> tuple[Increments, Array]:
-    """Averaged steps that show nothing but flow, and their noise. Notes in `fate` why not."""
-    scatter, rounding = reading_noise(raw), rounding_noise(raw)
-    noise = np.maximum(scatter, rounding)
-    noise = np.maximum(noise, stair_noise(raw, noise))
+def _sound_steps(raw: Increments, fate: Indices) -> tuple[Increments, Array, float]:
+    """Averaged steps that show nothing but flow, their noise, and the noise of a raw reading.
+
+    Notes in `fate` why the others were cut.
+    """
+    if raw.are_sparse:
+        # From hour to hour it is the plant that varies. The total itself is only rounded.
+        scatter = noise = np.full(len(raw), resolution(raw) / np.sqrt(12))
+    else:
+        scatter = reading_noise(raw)
+        noise = np.maximum(scatter, rounding_noise(raw))
+        noise = np.maximum(noise, stair_noise(raw, noise))
     falls = raw.gain < -_SIGMAS * np.sqrt(2) * noise
     smooth = ~falls
-    smooth[smooth] = ~_jumps(raw[smooth], noise[smooth])
-    steps, noise = raw[smooth], noise[smooth]
+    smooth[smooth] = ~(_leaps if raw.are_sparse else _jumps)(raw[smooth], noise[smooth])
+    if smooth.any() and not raw.are_sparse:
+        smooth[smooth] = ~_waits(raw[smooth], noise[smooth], scatter[smooth], fate)
+    steps, raw_noise, noise = raw[smooth], float(noise.max()), noise[smooth]
     if len(steps):
-        seconds = clear_time(steps, noise)
-        readings = seconds / steps.typical(steps.duration)
-        # Stairs that keep nearly in step with the readings average out only from slip to slip.
-        slips = np.where(noise > 2 * scatter[smooth], readings * odd_share(steps, noise), np.inf)
-        floor = np.zeros(len(fate))
-        floor[steps.first] = noise / np.maximum(np.minimum(np.sqrt(readings), slips), 1)
-        steps = averaged(steps, seconds)
-        noise = np.maximum(reading_noise(steps), floor[steps.first])
-        usual = np.nan_to_num(steps.typical(np.where(steps.gain > 4 * noise, steps.rate, np.nan)))
-        least = np.maximum(4 * noise, 0.02 * usual * steps.duration)
-        flowing = steps.gain > least
-        _mark(fate, steps[~flowing], STILL)
-        _mark(fate, steps[steps.gain < -1.6 * least], FELL)
-        keep = flowing & ~_beside(~flowing, steps)
-        if not raw.are_few:
+        steps, noise = _averaged(steps, noise, scatter[smooth], clear_time(steps, noise))
+        flowing = _flowing(steps, noise, fate)
+        keep = flowing if raw.are_sparse else flowing & ~_beside(~flowing, steps)
+        if not (raw.are_few or raw.are_sparse):
             keep[keep] = ~_excursions(steps[keep], noise[keep])
         steps, noise = steps[keep], noise[keep]
     _mark(fate, raw[~smooth & (raw.gain == 0)], STILL)
     _mark(fate, raw[falls], FELL)
-    return steps, noise
+    return steps, noise, raw_noise
+
+
+def _waits(raw: Increments, noise: Array, scatter: Array, fate: Indices) -> Mask:
+    """Raw steps in which a small vessel stood waiting for flow.
+
+    Its whole filling makes only an averaged step or two, so a stop is sought at half that scale.
+    """
+    seconds, (first, last) = clear_time(raw, noise), extents(raw.piece)
+    small = (raw.end[last] - raw.start[first] < 6 * seconds) & (seconds > 4 * raw.duration)
+    marks = np.full(len(fate), USED)
+    if small.any():
+        steps, noise = _averaged(raw, noise, scatter, seconds / 2)
+        _flowing(steps, noise, marks)
+    waits: Mask = small & (marks[raw.first] == STILL)
+    _mark(fate, raw[waits], STILL)
+    return waits
+
+
+def _averaged(
+    raw: Increments, noise: Array, scatter: Array, seconds: Array
+) -> tuple[Increments, Array]:
+    """Steps between the means of about `seconds` of readings, and the noise of such a mean."""
+    steps = averaged(raw, seconds)
+    own = np.searchsorted(raw.first, steps.first)
+    # A small vessel holds fewer readings than would be averaged in a large one.
+    readings = np.minimum((seconds / raw.typical(raw.duration))[own], steps.readings / 2)
+    # Stairs that keep nearly in step with the readings average out only from slip to slip.
+    slips = np.where((noise > 2 * scatter)[own], readings * odd_share(raw, noise)[own], np.inf)
+    floor = noise[own] / np.maximum(np.minimum(np.sqrt(readings), slips), 1)
+    return steps, floor if raw.are_sparse else np.maximum(reading_noise(steps), floor)
+
+
+def _flowing(steps: Increments, noise: Array, fate: Indices) -> Mask:
+    """Steps that gain four times their noise and a fiftieth of the usual. Marks the others."""
+    usual = np.nan_to_num(steps.typical(np.where(steps.gain > 4 * noise, steps.rate, np.nan)))
+    least = np.maximum(4 * noise, 0.02 * usual * steps.duration)
+    flowing: Mask = steps.gain > least
+    # A step too brief to have shown the usual flow is no evidence of a stop.
+    _mark(fate, steps[~flowing & ((usual == 0) | (usual * steps.duration > 2 * least))], STILL)
+    _mark(fate, steps[steps.gain < -1.6 * least], FELL)
+    return flowing
+
+
+def _is_scrap(steps: Increments) -> Mask:
+    """Steps of a piece that is too short to be a vessel's filling."""
+    first, last = extents(steps.piece)
+    seconds = steps.end[last] - steps.start[first]
+    of_segment = np.bincount(steps.segment, steps.duration)[steps.segment]
+    scrap: Mask = (seconds < _SHORTEST_FILLING_S) & (seconds < _LEAST_FILLING_SHARE * of_segment)
+    return scrap
 
 
 def _mark(fate: Indices, steps: Increments, what: int) -> None:
@@ -143,6 +205,14 @@ def _jumps(steps: Increments, noise: Array) -> Mask:
     return jumps
 
 
+def _leaps(steps: Increments, noise: Array) -> Mask:
+    """A counter that was set forward, in a total whose steps may each have their own set point."""
+    slack = _SIGMAS * np.sqrt(2) * noise / steps.duration
+    running = np.where(steps.rate > slack, steps.rate, np.nan)
+    leaps: Mask = steps.rate > _LEAP * steps.typical(running) + slack
+    return leaps
+
+
 def _excursions(steps: Increments, noise: Array) -> Mask:
     """Overflows, siphons and hands on the vessel: the rate leaves its course and comes back."""
     reach = _excursion_reach(steps)
@@ -155,8 +225,14 @@ def _excursions(steps: Increments, noise: Array) -> Mask:
     margin = 4 * slack / (near + 1)
     dips = spread(rate < (1 - _EXCURSION) * floor - margin, rate < (1 - _EXCURSION / 3) * floor)
     surges = rate > (1 + _EXCURSION) * ceiling + margin
-    # Between two cuts, what is left must be more than an accident.
     cut = dips | surges
+    cut &= share_near(cut, 5 * reach, steps.segment) < _SWINGING
+    # What lasts is another set point, or another vessel at another pressure.
+    first, last = extents(2 * steps.piece + cut)
+    cut &= (steps.middle[last] - steps.middle[first] <= _EXCURSION_S) & (
+        steps.duration <= np.where(steps.readings > 2, _EXCURSION_S / 4, np.inf)
+    )
+    # Between two cuts, what is left must be more than an accident.
     scraps: Mask = run_share(steps.piece, cut) > 0.8
     return cut | scraps
 
@@ -177,7 +253,9 @@ def _unsettled(steps: Increments, rate: Array, error: Array) -> Mask:
     position = np.arange(len(steps))
     # The last slope of a segment has nothing after it to be judged by.
     at_an_end = (position == first) | ((position == last) & (last != extents(steps.segment)[1]))
-    return spread(off & at_an_end, off)
+    off = spread(off & at_an_end, off)
+    # A vessel that is off for most of its filling has a flux of its own.
+    return off & (_is_scrap(steps) | (run_share(steps.piece, off) <= 0.5))
 
 
 def _course(steps: Increments, reach: Indices) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from foulwatch.channels import CUMULATIVE, PRESSURES
 from foulwatch.modeling.measured import balance
-from foulwatch.modeling.measured.groups import MAD_TO_SIGMA, Indices, extents, run_share
+from foulwatch.modeling.measured.groups import Indices, extents, run_share
 from foulwatch.modeling.measured.mass_flux import as_mass
 from foulwatch.modeling.measured.phases import (
     BACKWASH,
@@ -20,16 +20,23 @@ from foulwatch.modeling.measured.phases import (
     listed,
 )
 from foulwatch.modeling.measured.rig import NO_SIGNAL, Rig, flux_source
-from foulwatch.modeling.measured.transients import BY_HAND_S, operating_level, stopped
+from foulwatch.modeling.measured.stops import (
+    LEAST_PLANT_FLUX,
+    dips,
+    is_at_rest,
+    no_flow,
+    no_pressure,
+    operating_level,
+)
 from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
-from foulwatch.units import LMH, SECOND_US
+from foulwatch.units import SECOND_US
 
-# Under this a plant's flow meter shows its own offset, not filtration.
-LEAST_PLANT_FLUX = 0.3 * LMH
-
+# A reading at the end of a listed phase belongs to it, where readings are this far apart.
+_CLOSING_S = 60.0
 _REVERSED_SHARE = 0.1
+_FAINT_SHARE, _MOST_FLICKERS = 0.2, 10
 _LONGEST_BACKWASH_S = 600.0
 _SHORTEST_DRAW_S = 8.0
 _SHORTEST_STOP_S = 90.0
@@ -40,8 +47,7 @@ _FASTEST_DRAW = 15.0
 def find_phases(signals: Mapping[str, Signal], sheet: RunSheet, timeline: Timeline) -> Phases:
     name, source = flux_source(signals, sheet)
     if sheet.phase:
-        # A reading that was taken by hand as a phase ended still belongs to it.
-        return listed(sheet.spans(timeline), closed=source.step_us > BY_HAND_S * SECOND_US)
+        return listed(sheet.spans(timeline), closed=source.step_us >= _CLOSING_S * SECOND_US)
     is_train = sheet.type == "continuous"
     if sheet.modes:
         return from_modes(signals.get("mode", NO_SIGNAL), sheet.modes, source, is_train)
@@ -50,47 +56,44 @@ def find_phases(signals: Mapping[str, Signal], sheet: RunSheet, timeline: Timeli
     return from_states(source, _kinds(name, source, signals, sheet), is_train)
 
 
-def least_plant_flow(name: str, sheet: RunSheet) -> float:
-    """`LEAST_PLANT_FLUX` in the unit of the channel `flux` or `permeate_flow`."""
-    return LEAST_PLANT_FLUX * (1 if name == "flux" else sheet.area or 1)
-
-
 def _kinds(name: str, source: Signal, signals: Mapping[str, Signal], sheet: RunSheet) -> Indices:
     known, step_s = source.usable(), source.step_us / SECOND_US
     is_train = sheet.type == "continuous"
     tmp = Rig(signals, sheet, listed([]), known.time_us).tmp
-    gauged = any(p in sheet.mapped for p in PRESSURES) and _is_running(tmp)
-    off, back = _stops(tmp, step_s, is_train) if gauged else np.zeros((2, len(tmp)), bool)
+    is_metered = name not in (*CUMULATIVE, *PRESSURES)
+    flux = known.values / (1.0 if name == "flux" else sheet.area or 1.0)
+    flux = flux if is_metered else np.full(len(tmp), np.nan)
+    gauged = any(p in sheet.mapped for p in PRESSURES) and not is_at_rest(tmp, flux)
+    if is_at_rest(flux, tmp) if is_metered else name in PRESSURES and not gauged:
+        return np.full(len(tmp), IDLE)
+    off = no_flow(flux, tmp, step_s) | (is_train & (flux < LEAST_PLANT_FLUX))
+    back = _reversed(flux) | (gauged & _reversed(tmp))
+    if gauged:
+        off |= no_pressure(tmp, ~off if is_metered else None)
+    off |= dips(flux, tmp if gauged else np.full(len(tmp), np.nan), ~off, step_s, is_train)
+    off |= _flickers(flux, off) | (gauged & (not is_metered) & _flickers(tmp, off))
     if name in CUMULATIVE:
         still, drawn = _balance_stops(as_mass(name, source), off if gauged else None)
-    elif name in PRESSURES:
-        still, drawn = np.full(len(off), not gauged), back
-    else:
-        if not _is_running(known.values):
-            return np.full(len(off), IDLE)
-        still, drawn = _stops(known.values, step_s, is_train)
-        if is_train:
-            still |= known.values < least_plant_flow(name, sheet)
-    off, back = off | still | drawn, back | drawn
+        off, back = off | still, back | drawn
+    off |= back
     brief = _run_seconds(off, known.time_us) <= _LONGEST_BACKWASH_S
     # A backwash takes in the pauses for valves around it. Daily readings cannot show one.
     back = np.where(brief, run_share(off, back) > 0, back) & (step_s <= _LONGEST_BACKWASH_S)
     return np.where(off, np.where(back, BACKWASH, IDLE), FEED)
 
 
-def _is_running(values: Array) -> bool:
-    """Whether a flow or pressure ever stands clear of its own noise."""
-    known = values[~np.isnan(values)]
-    noise = MAD_TO_SIGMA * np.median(np.abs(np.diff(known))) / np.sqrt(2) if len(known) > 20 else 0
-    return bool(operating_level(known) > 2.5 * noise)
+def _reversed(values: Array) -> Mask:
+    level = operating_level(values)
+    backwards: Mask = (values < -_REVERSED_SHARE * level) & (level > 0)
+    return backwards
 
 
-def _stops(values: Array, step_s: float, is_train: bool) -> tuple[Mask, Mask]:
-    """Where a flow or pressure is off, and where it is reversed."""
-    level, off = operating_level(values), stopped(values, step_s, is_train)
+def _flickers(values: Array, off: Mask) -> Mask:
+    """A few faint readings beside a stop, as when a meter's noise rises above next to nothing."""
     first, last = extents(off)
-    flicker = (last - first < 10) & (run_share(off, values < 0.2 * level) == 1)
-    return off | flicker, (values < -_REVERSED_SHARE * level) & (level > 0)
+    faint = run_share(off, values < _FAINT_SHARE * operating_level(values)) == 1
+    flickers: Mask = faint & (last - first < _MOST_FLICKERS)
+    return flickers
 
 
 def _balance_stops(source: Signal, unpressed: Mask | None) -> tuple[Mask, Mask]:

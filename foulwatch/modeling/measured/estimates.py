@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,9 @@ _FEWEST_FOR_A_CURVE = 8
 _DENSE = 30
 # The share of a phase that its value at one end is taken from.
 _EDGE_SHARE = 0.6
+# The fewest points that may overrule it: by so many of their errors, and this share of the value.
+_LEAST_EDGE_SHARE, _FEWEST_FOR_A_LINE = 0.05, 4
+_CONTRADICTION, _NEGLIGIBLE, _NEGLIGIBLE_IN_FEW = 4.0, 0.007, 0.018
 # A change of this size within the last such share of the feed is taken for the next phase.
 _CHANGEOVER, _TAIL_SHARE = 0.08, 0.08
 
@@ -66,21 +70,56 @@ def conductances(points: Points, phase: int) -> Conductances:
 
 
 def level(series: Conductances) -> Estimate:
-    """The conductance of a water phase, once it has settled."""
-    settled = _settled(series)
-    return _estimate(settled, np.zeros(len(settled)), degree=0)
+    """The mean conductance, without strays."""
+    if len(series) >= 4:
+        middle = np.median(series.value)
+        departures = np.abs(series.value - middle)
+        spread = max(MAD_TO_SIGMA * np.median(departures), _least_scatter(series))
+        series = series[departures <= 5 * spread + 0.01 * middle]
+    return _estimate(series, np.zeros(len(series)), degree=0)
 
 
 def at_edge(series: Conductances, seconds: float) -> Estimate:
-    """The conductance at an instant at or just beyond either end of the series."""
+    """The conductance at an instant at or just beyond either end of the series.
+
+    It is the end of a curve through the nearest 60 % of the points. A refill or a new set point
+    among them bends that curve, so it must agree with those through ever fewer of them: the
+    widest that does is taken (Lepski's rule, 1991).
+    """
+    inward = series[::-1] if seconds >= series.seconds[-1] else series
     size = max(round(_EDGE_SHARE * len(series)), _FEWEST_FOR_A_CURVE)
-    near = (series[::-1] if seconds >= series.seconds[-1] else series)[:size]
-    if len(near) < 3:
-        return Estimate(float(near.value[0]))
+    if len(series) < 3:
+        return Estimate(float(inward.value[0]))
     # Fouling slows down, so it bends more evenly in the logarithm of time than in time.
     shift = 0.1 * series.seconds[-1]
-    distance = np.abs(np.log((near.seconds + shift) / (seconds + shift)))
-    return _estimate(near, distance, degree=1 if len(near) < 5 else 2)
+    distance = np.abs(np.log((inward.seconds + shift) / (seconds + shift)))
+    curves = [_estimate(inward[:size], distance[:size], degree=1 if len(series) < 5 else 2)]
+    shares = [_NEGLIGIBLE]
+    while (size := size // 2) >= max(_FEWEST_FOR_A_LINE, _LEAST_EDGE_SHARE * len(series)):
+        is_few = size < 3 * _FEWEST_FOR_A_CURVE
+        curves.append(_estimate(inward[:size], distance[:size], degree=1 if is_few else 2))
+        shares.append(_NEGLIGIBLE_IN_FEW if is_few else _NEGLIGIBLE)
+    return next(
+        wide
+        for n, wide in enumerate(curves, 1)
+        if not any(map(partial(_contradicts, wide), curves[n:], shares[n:]))
+    )
+
+
+def last_moments(series: Conductances) -> Estimate | None:
+    """The mean of the last few points of a series so long that they cannot overrule its curve."""
+    if _LEAST_EDGE_SHARE * len(series) < _FEWEST_FOR_A_LINE:
+        return None
+    found = level(series[-_FEWEST_FOR_A_LINE:])
+    least = _scatter(series) / np.sqrt(_FEWEST_FOR_A_LINE)
+    return Estimate(found.value, max(found.se, least)) if found.value > 0 else None
+
+
+def _contradicts(wide: Estimate, narrow: Estimate, share: float) -> bool:
+    """Whether a narrow curve ends elsewhere, or fits far better, by more than `share` of it."""
+    least = share * narrow.value
+    is_apart = abs(narrow.value - wide.value) > max(_CONTRADICTION * narrow.se, least)
+    return is_apart or wide.se > max(2 * narrow.se, least / 2)
 
 
 def before_changeover(series: Conductances) -> Conductances:
@@ -137,11 +176,11 @@ def _least_scatter(series: Conductances) -> float:
     return float(max(np.sqrt(2) * np.median(series.noise), np.median(series.digit) / 2))
 
 
-def _settled(series: Conductances) -> Conductances:
-    """Without the opening that differs from the later half, and without strays."""
+def settled_from(series: Conductances) -> int:
+    """The position from which a series is at the level of its later half."""
     count = len(series)
     if count < 4:
-        return series
+        return 0
     later, scatter = np.median(series.value[count // 2 :]), _scatter(series)
     start, block = 0, max(count // 12, 1)
     while start + block <= count // 2:
@@ -149,7 +188,4 @@ def _settled(series: Conductances) -> Conductances:
         if departure <= max(3 * scatter / np.sqrt(block), 0.002 * later):
             break
         start += block
-    rest = series[start:]
-    departures = np.abs(rest.value - np.median(rest.value))
-    spread = max(MAD_TO_SIGMA * np.median(departures), _least_scatter(rest))
-    return rest[departures <= 5 * spread + 0.01 * later]
+    return start

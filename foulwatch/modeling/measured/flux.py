@@ -15,12 +15,20 @@ from foulwatch.modeling.measured import balance
 from foulwatch.modeling.measured.darcy import total_resistance
 from foulwatch.modeling.measured.dilution_times import dilution_instants
 from foulwatch.modeling.measured.groups import Indices, extents, ratio, runs_of
+from foulwatch.modeling.measured.ledger import (
+    Ledger,
+    Rule,
+    metered_ledger,
+    plain_gains,
+    weighed_ledger,
+)
 from foulwatch.modeling.measured.mass_flux import NOMINAL_DENSITY, as_mass, flux_from_mass
-from foulwatch.modeling.measured.phases import PERMEATING, Phases
+from foulwatch.modeling.measured.phases import BACKWASH, PERMEATING, Phases
 from foulwatch.modeling.measured.results import FLUX_COLUMNS
 from foulwatch.modeling.measured.rig import Rig, flux_source
 from foulwatch.modeling.measured.stairs import flicker
-from foulwatch.modeling.measured.transients import ramps, stopped
+from foulwatch.modeling.measured.stops import dips, no_flow, no_pressure
+from foulwatch.modeling.measured.transients import ramps
 from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
@@ -30,10 +38,19 @@ from foulwatch.units import SECOND_US, measures
 _SHORTEST_CYCLE_S = 10.0
 # or readings are so far apart that one stands for a stretch of operation.
 _SPARSE_STEP_S = 1800.0
+# A vessel's total may be off by a drop or a digit, which is this many times a reading's noise.
+_ENDS_OFF = np.sqrt(12)
 _CUTS = {
     balance.FELL: "emptied or tared",
     balance.STILL: "no flow",
     balance.DISTURBED: "disturbed",
+}
+_RULES = {
+    balance.OUTSIDE: Rule.PHASE_CHANGE,
+    balance.USED: Rule.USED,
+    balance.DISTURBED: Rule.DISTURBED,
+    balance.STILL: Rule.STOPPED,
+    balance.FELL: Rule.EMPTIED,
 }
 _IDLE = "no flow or no pressure"
 INTERRUPTIONS = (_CUTS[balance.STILL], _CUTS[balance.DISTURBED], _IDLE)
@@ -67,15 +84,14 @@ class Points:
     def table(self) -> pd.DataFrame:
         rig = self.rig
         permeability = ratio(self.flux, self.driving_pressure)
-        passage = ratio(rig.value("permeate_conductivity"), rig.value("feed_conductivity"))
         columns = (
             *(rig.time_us, rig.kind, self.flux, rig.tmp, rig.temperature),
             *(
                 permeability,
-                permeability * rig.viscosity_ratio,
+                permeability / rig.over_20c,
                 total_resistance(self.driving_pressure, self.flux, rig.viscosity),
             ),
-            np.where(rig.on_feed, 1 - passage, np.nan),
+            rig.rejection(self.flux),
         )
         return pd.DataFrame(dict(zip(FLUX_COLUMNS, columns, strict=True)), copy=False)
 
@@ -86,36 +102,64 @@ def usable_flux(
     timeline: Timeline,
     phases: Phases,
     within: tuple[int, int] | None = None,
-) -> tuple[Points, list[Flag]]:
-    """The flux while feed or water permeates steadily, and what was cut from its source."""
+) -> tuple[Points, list[Flag], Ledger]:
+    """The flux while feed or water permeates steadily, what was cut from its source, and the
+    ledger of both."""
     name, source = flux_source(signals, sheet)
     rig = Rig(signals, sheet, phases, source.time_us)
-    step_s = source.step_us / SECOND_US
     if name in CUMULATIVE:
-        points, flags = _weighed(name, source, rig, timeline)
-        step_s = (
-            float(np.median(np.diff(points.rig.time_us))) / SECOND_US
-            if len(points.flux) > 1
-            else step_s
+        points, weighing = _weighed(name, source, rig, timeline)
+        steps_s = np.diff(points.rig.time_us) / SECOND_US
+        rule = _rules(
+            points, float(np.median(steps_s)) if len(steps_s) else source.step_us / SECOND_US
         )
+        flags = _cuts(name, weighing.fate, source.usable().time_us)
+        ledger = _weighed_ledger(name, source, rig, weighing, points, rule)
     else:
         points, flags = _metered(name, rig), []
-    running = _running(points, step_s)
-    keep = running.copy()
-    phase, tmp = points.rig.phase, np.where(points.rig.tmp > 0, points.rig.tmp, np.nan)
-    keep[keep] = ~ramps(points.flux[keep], tmp[keep], phase[keep], step_s)
-    if not phases.specs and step_s < _SPARSE_STEP_S:
-        first, last = extents(phase[keep])
-        time_us = points.rig.time_us[keep]
-        keep[keep] = time_us[last] - time_us[first] >= _SHORTEST_CYCLE_S * SECOND_US
+        rule = _rules(points, source.step_us / SECOND_US)
+        ledger = metered_ledger(source, rig, points.flux, rule)
+    time_us, keep = points.rig.time_us, rule == Rule.USED
     # A plant ramps in every cycle, which is no news.
     if sheet.type == "batch":
-        idle = phases.permeates(phase) & ~running & ~np.isnan(points.flux)
-        flags += _flags(name, _IDLE, idle, points.rig.time_us)
-        flags += _flags(name, "settling", running & ~keep, points.rig.time_us)
+        settling = (rule == Rule.SETTLING) | (rule == Rule.TOO_BRIEF)
+        idle = phases.permeates(points.rig.phase) & ~(keep | settling | np.isnan(points.flux))
+        flags += _flags(name, _IDLE, idle, time_us) + _flags(name, "settling", settling, time_us)
     if within:
-        keep &= (points.rig.time_us >= within[0]) & (points.rig.time_us < within[1])
-    return points[np.flatnonzero(keep)], flags
+        keep &= (time_us >= within[0]) & (time_us < within[1])
+    return points[np.flatnonzero(keep)], flags, ledger
+
+
+def _rules(points: Points, step_s: float) -> Indices:
+    """Whether each point is used, or the rule that leaves it out.
+
+    Stops are judged within each listed phase, or else within each kind of phase.
+    """
+    rig, is_train = points.rig, points.rig.sheet.type == "continuous"
+    if rig.phases.specs:
+        members = [rig.phase == i for i in np.flatnonzero(np.isin(rig.phases.kind, PERMEATING))]
+    else:
+        members = [rig.kind == kind for kind in PERMEATING]
+    rule = np.full(len(points.flux), Rule.STOPPED)
+    for member in filter(np.any, members):
+        flux, tmp = points.flux[member], rig.tmp[member]
+        flowing = (flux > 0) & ~no_flow(flux, tmp, step_s)
+        running = flowing & ~no_pressure(tmp, flowing)
+        dipped = dips(flux, tmp, running, step_s, is_train)
+        rule[member] = np.select(
+            [dipped, running, flowing], [Rule.DIP, Rule.USED, Rule.NO_PRESSURE], Rule.STOPPED
+        )
+    kept = np.flatnonzero(rule == Rule.USED)
+    tmp = np.where(rig.tmp > 0, rig.tmp, np.nan)
+    settling = ramps(points.flux[kept], tmp[kept], rig.phase[kept], step_s)
+    rule[kept[settling]], kept = Rule.SETTLING, kept[~settling]
+    if not rig.phases.specs and step_s < _SPARSE_STEP_S:
+        first, last = extents(rig.phase[kept])
+        # A balance's point stands for its whole step, which may be all that a vessel gives.
+        start_us, end_us = rig.spans or (rig.time_us, rig.time_us)
+        brief = end_us[kept[last]] - start_us[kept[first]] < _SHORTEST_CYCLE_S * SECOND_US
+        rule[kept[brief]] = Rule.TOO_BRIEF
+    return rule
 
 
 def _metered(name: str, rig: Rig) -> Points:
@@ -138,7 +182,9 @@ def _is_by_mass(name: str, sheet: RunSheet) -> bool:
     return any(unit and not measures(unit, sheet.channel(name).si_unit) for unit in units)
 
 
-def _weighed(name: str, source: Signal, rig: Rig, timeline: Timeline) -> tuple[Points, list[Flag]]:
+def _weighed(
+    name: str, source: Signal, rig: Rig, timeline: Timeline
+) -> tuple[Points, balance.Weighing]:
     time_us, phases = source.usable().time_us, rig.phases
     opening = phases.index(time_us)
     # A reading on a listed boundary closes one phase and opens the next.
@@ -164,25 +210,32 @@ def _weighed(name: str, source: Signal, rig: Rig, timeline: Timeline) -> tuple[P
     rig = Rig(rig.signals, rig.sheet, phases, middle, (start, end))
     unsmoothed = steps.rate / found.mass_per_flux
     noise = weighing.noise / steps.duration / found.mass_per_flux
-    return Points(rig, found[1], unsmoothed, noise, steps.node), _cuts(name, weighing.fate, time_us)
+    return Points(rig, found[1], unsmoothed, noise, steps.node), weighing
 
 
-def _running(points: Points, step_s: float) -> Mask:
-    """Where there is flow and, if it is known, pressure; each judged against its own kind."""
-    rig, is_train = points.rig, points.rig.sheet.type == "continuous"
-    if rig.phases.specs:
-        members = [rig.phase == i for i in np.flatnonzero(np.isin(rig.phases.kind, PERMEATING))]
-    else:
-        members = [rig.kind == kind for kind in PERMEATING]
-    running = np.zeros(len(points.flux), bool)
-    for member in filter(np.any, members):
-        flux, tmp = points.flux[member], rig.tmp[member]
-        flowing = (flux > 0) & ~stopped(flux, step_s, is_train)
-        # A gauge that never shows pressure while permeate flows is wrong, and the flux is not.
-        if np.count_nonzero(tmp[flowing] > 0) > 0.1 * np.count_nonzero(flowing):
-            flowing &= ~stopped(tmp, step_s, is_train)
-        running[member] = flowing
-    return running
+def _weighed_ledger(
+    name: str, source: Signal, rig: Rig, weighing: balance.Weighing, points: Points, rule: Indices
+) -> Ledger:
+    """Hands each point's flux and rule down to the raw steps that it rests on."""
+    known, steps, fate = as_mass(name, source).usable(), weighing.steps, weighing.fate
+    seconds, gain = np.diff(known.time_us) / SECOND_US, np.diff(known.values)
+    rules = np.array([_RULES[code] for code in sorted(_RULES)])[fate]
+    flux, usual = np.full(len(fate), np.nan), np.full(len(fate), np.inf)
+    if len(steps):
+        # Averaged steps overlap by half.
+        handover = np.maximum(steps.first[1:], (steps.first[1:] + steps.last[:-1]) // 2)
+        point = np.searchsorted(handover, np.arange(len(fate)), side="right")
+        rules = np.where(fate == balance.USED, rule[point], rules)
+        flux, usual = points.flux[point], np.maximum(weighing.rate[point], np.median(weighing.rate))
+    drawn = rig.phases.kind_of(rig.phases.index(known.time_us[:-1])) == BACKWASH
+    gain = plain_gains(gain, usual * seconds, weighing.reading_noise, fate == balance.FELL, drawn)
+    density = (
+        rig.density[~np.isnan(source.values)][:-1] if name == "permeate_mass" else NOMINAL_DENSITY
+    )
+    per_gain = 1 / (seconds * density * (rig.sheet.area or np.nan))
+    opens = np.diff(rules == Rule.USED, prepend=False) & (rules == Rule.USED)
+    leeway = opens * _ENDS_OFF * weighing.reading_noise * per_gain
+    return weighed_ledger(source, rig, Ledger(known.time_us, rules, gain * per_gain, flux, leeway))
 
 
 def _cuts(name: str, fate: Indices, time_us: Instants) -> list[Flag]:

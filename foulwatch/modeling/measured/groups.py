@@ -125,3 +125,12 @@ def spread(seeds: Mask, allowed: Mask) -> Mask:
     """The seeds, with every unbroken run of `allowed` that touches one."""
     reach = seeds | allowed
     return reach & (run_share(reach, seeds) > 0)
+
+
+def share_near(marked: Mask, reach: Indices | int, labels: NDArray[Any] | None = None) -> Array:
+    """The share that is marked within `reach` of each element, and within its run of labels."""
+    first, last = (0, len(marked) - 1) if labels is None else extents(labels)
+    position, total = np.arange(len(marked)), np.append(0, np.cumsum(marked))
+    low, high = np.maximum(position - reach, first), np.minimum(position + reach, last) + 1
+    share: Array = (total[high] - total[low]) / (high - low)
+    return share

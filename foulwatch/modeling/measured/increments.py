@@ -23,6 +23,7 @@ _CLEAR_GAIN = 15.0
 _SHORTEST_STEP_S = 0.95
 _ENOUGH_FOR_NOISE = 20
 _FAR_APART_S = 50.0
+_SPARSE_S = 1800.0
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,15 @@ class Increments:
             0 < len(self) <= _ENOUGH_FOR_NOISE and float(np.median(self.duration)) >= _FAR_APART_S
         )
 
+    @property
+    def are_sparse(self) -> bool:
+        """Whether this is a total that is read so seldom that each step has its own flow."""
+        return len(self) > 0 and float(np.median(self.duration)) >= _SPARSE_S
+
+    @property
+    def readings(self) -> Indices:
+        return self.last - self.first + 1
+
     def typical(self, values: Array) -> Array:
         """For each step, the median of `values` over its segment."""
         return group_median(values, self.segment, self.segments)[self.segment]
@@ -119,7 +129,7 @@ def _plainly_emptied(steps: Increments) -> Mask:
     change[rising[1:]] = np.abs(np.diff(np.log(steps.rate[rising])))
     # Where gains are alike, any fall is an emptying, even if every third step is one.
     allowed = np.where(steps.typical(change) < 0.2, 0, 3 * steps.typical(np.abs(steps.gain)))
-    emptied: Mask = steps.gain < -allowed - 6 * _resolution(steps)
+    emptied: Mask = steps.gain < -allowed - 6 * resolution(steps)
     return emptied
 
 
@@ -130,11 +140,11 @@ def rounding_noise(steps: Increments) -> Array:
     rests, moves = (np.bincount(steps.segment, mask)[steps.segment] for mask in (after_rest, moved))
     stair = steps.typical(np.where(after_rest, np.abs(steps.gain), np.nan))
     is_stair = (rests >= 5) & (rests > 0.1 * moves)
-    noise: Array = np.where(is_stair, stair, _resolution(steps)) / np.sqrt(12)
+    noise: Array = np.where(is_stair, stair, resolution(steps)) / np.sqrt(12)
     return noise
 
 
-def _resolution(steps: Increments) -> float:
+def resolution(steps: Increments) -> float:
     """The last digit of the reading, or zero if the record does not show it."""
     changes = np.abs(np.diff(steps.gain))
     changes = changes[changes > 1e-12 * np.abs(steps.after).max(initial=0)]
@@ -186,7 +196,8 @@ def averaged(steps: Increments, seconds: Array) -> Increments:
     share = np.minimum(steps.duration / seconds, 1)[step]
     total = np.append(0, np.cumsum(share))
     size = total[last + 1] - total[first]
-    bins = np.maximum(np.floor(size + 1e-6), 1)
+    # However small the vessel, its two halves give a slope.
+    bins = np.maximum(np.floor(size + 1e-6), 2)
     label = number_runs(first + np.floor((total[:-1] + share / 2 - total[first]) * bins / size))
     starts, stops = runs_of(label)
     time, value = (group_mean(each, label, len(starts)) for each in (time, value))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,13 +16,14 @@ from foulwatch.modeling.measured.estimates import (
     at_edge,
     before_changeover,
     conductances,
-    level,
+    last_moments,
 )
 from foulwatch.modeling.measured.flux import Points
 from foulwatch.modeling.measured.phases import CLEAN, FEED, RINSE, WATER
 from foulwatch.modeling.measured.regression import Estimate
 from foulwatch.modeling.measured.results import EarlierRm, Resistances
-from foulwatch.modeling.measured.water_line import WaterStep, offset, through_origin
+from foulwatch.modeling.measured.water_line import offset, through_origin
+from foulwatch.modeling.measured.water_phase import UNSETTLED, WaterPhase, water_phase
 from foulwatch.sheet.moments import shown
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, LMH, SECOND_US
@@ -32,6 +33,8 @@ _LEAST_COVERED = 0.75
 # Over no more than this share of a phase, or a step or two, RT is carried on to its edge.
 _NEAR = 0.08
 _ACCEPTED_RECOVERY = 0.95
+# Compaction is named if, going on at its last rate, it would have made this share of Rif.
+_COMPACTED_SHARE = 0.25
 
 
 def stated_rm(sheet: RunSheet, earlier: EarlierRm | None) -> tuple[Estimate | None, str]:
@@ -86,6 +89,7 @@ class _Split:
     points: Points
     reasons: list[str] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    before_feed: dict[int, WaterPhase] = field(default_factory=dict)
 
     def find(self, kind: int, after: int = -1, before: int | None = None) -> list[int]:
         found = np.flatnonzero(self.points.rig.phases.kind[:before] == kind)
@@ -94,12 +98,29 @@ class _Split:
     def warn(self, message: str) -> None:
         self.notes.append(Note("warning", message))
 
-    def water_steps(self, phases: Sequence[int], figure: str) -> list[WaterStep]:
-        each = (conductances(self.points, phase) for phase in phases)
-        steps = [WaterStep(float(s.pressure.mean()), level(s)) for s in each if len(s)]
-        if phases and not steps:
+    def on_water(self, phases: Sequence[int], figure: str) -> dict[int, WaterPhase]:
+        """Those of some phases that count. Steps in pressure are one measurement, and of repeats
+        at one pressure only the last is."""
+        found = {phase: each for phase in phases if (each := water_phase(self.points, phase))}
+        if phases and not found:
             self.explain(figure, phases[-1])
-        return steps
+        pressures = [step.pressure for each in found.values() for step in each.steps]
+        if found and max(pressures) <= 1.1 * min(pressures):
+            found = dict([found.popitem()])
+        for phase, each in found.items():
+            if abs(each.drift) > UNSETTLED:
+                self.warn_unsettled(phase, each, figure)
+        return found
+
+    def warn_unsettled(self, phase: int, found: WaterPhase, figure: str) -> None:
+        phases, last = self.points.rig.phases, found.resistance.value
+        start = shown(int(phases.start_us[phase]), self.points.rig.sheet.zone)
+        self.warn(
+            f"The flux of the {PHASE_KINDS[phases.kind[phase]]} phase from {start} had not "
+            f"settled: its resistance {'rose' if last > found.opening else 'fell'} from "
+            f"{found.opening:.3g} to {last:.3g} 1/m, and changed by {abs(found.drift):.1%} over "
+            f"its later half. Its end is taken for {figure}. Run it until the flux is steady."
+        )
 
     def explain(self, figure: str, phase: int) -> None:
         kind = PHASE_KINDS[self.points.rig.phases.kind[phase]]
@@ -113,7 +134,8 @@ class _Split:
             phases = self.find(WATER, washed, feeds[0]) or self.find(WATER, before=feeds[0])
         else:
             phases = self.find(WATER, before=min(self.find(CLEAN), default=None))
-        if not (steps := self.water_steps(phases, "Rm")):
+        self.before_feed = self.on_water(phases, "Rm")
+        if not (steps := [step for each in self.before_feed.values() for step in each.steps]):
             return None
         if line := offset(steps):
             slope, intercept = (v / water.viscosity(self.temperature(phases)) / LMH for v in line)
@@ -147,9 +169,15 @@ class _Split:
             change = shown(start_us + round(series.seconds[kept] * SECOND_US), rig.sheet.zone)
             self.reasons.append(
                 f"The resistance jumps at {change}, as if the next phase had begun, so RT is "
-                "taken just before. Check the feed phase's `to`."
+                "taken just before. Check the feed phase's `to`. If the tank was refilled then, "
+                "list that as a [[dilution]]."
             )
             self.warn(self.reasons[-1])
+        elif (last := last_moments(series)) and _is_apart(last.inverse(), rt):
+            self.warn(
+                f"In the last few readings of the feed the resistance is {1 / last.value:.3g} 1/m. "
+                "They are too few to go by, so RT follows the course before them."
+            )
         return rt
 
     def rinsed(self, feed: int) -> Estimate | None:
@@ -158,7 +186,7 @@ class _Split:
             self.reasons.append(
                 'Rrf and Rif need a phase of kind "rinse" after the feed and before any cleaning.'
             )
-        return _latest_state(self.water_steps(phases, "Rrf and Rif"))
+        return _together(self.on_water(phases, "Rrf and Rif"))
 
     def recovery(self, feed: int, rm: Estimate | None) -> float | None:
         until = max(self.find(WATER), default=0)
@@ -166,7 +194,7 @@ class _Split:
         if not cleans:
             self.reasons.append('Flux recovery needs a "water" phase after a "clean" phase.')
             return None
-        cleaned = _latest_state(self.water_steps(self.find(WATER, cleans[-1]), "Flux recovery"))
+        cleaned = _together(self.on_water(self.find(WATER, cleans[-1]), "Flux recovery"))
         if cleaned is None or rm is None:
             self.reasons += ["Flux recovery needs Rm."] * (rm is None)
             return None
@@ -177,6 +205,24 @@ class _Split:
             )
         return recovery
 
+    def check_compaction(self, feed: int, rif: Estimate) -> None:
+        """A membrane that was still compacting on water went on doing so under the feed."""
+        if not self.before_feed or rif.value <= 0:
+            return
+        phase, last = max(self.before_feed.items())
+        end_us = self.points.rig.phases.end_us
+        seconds = (end_us[self.find(RINSE, feed)[0]] - end_us[phase]) / SECOND_US
+        if (
+            last.drift * last.resistance.value * seconds / last.drift_s
+            > _COMPACTED_SHARE * rif.value
+        ):
+            self.reasons.append(
+                "Compaction may explain Rif: the resistance on water was still rising before the "
+                f"feed, by {last.drift:.1%} in {last.drift_s / 60:.3g} min. Compact the membrane "
+                "on water until its flux is steady, and then measure Rm."
+            )
+            self.warn(self.reasons[-1])
+
     def check_sign(self, name: str, estimate: Estimate | None, hint: str) -> None:
         if estimate and estimate.value < 0:
             error = "" if np.isnan(estimate.se) else f" ± {estimate.se:.2g}"
@@ -186,12 +232,13 @@ class _Split:
             self.warn(self.reasons[-1])
 
 
-def _latest_state(steps: Sequence[WaterStep]) -> Estimate | None:
-    """Steps in pressure are one measurement. Of repeats at one pressure, the last counts."""
-    if not steps:
-        return None
-    pressures = [step.pressure for step in steps]
-    return through_origin(steps if max(pressures) > 1.1 * min(pressures) else steps[-1:]).inverse()
+def _is_apart(last: Estimate, rt: Estimate) -> bool:
+    return abs(last.value - rt.value) > max(4 * last.se, 0.02 * rt.value)
+
+
+def _together(phases: Mapping[int, WaterPhase]) -> Estimate | None:
+    steps = [step for each in phases.values() for step in each.steps]
+    return through_origin(steps).inverse() if steps else None
 
 
 def split_resistances(
@@ -226,6 +273,8 @@ def split_resistances(
     split.reasons += ["Rrf needs RT."] * bool(rinsed and not rt)
     split.check_sign("Rrf", rrf, "Check the permeate's viscosity and the rinse's temperature.")
     split.check_sign("Rif", rif, "Check that the membrane was clean and wetted when Rm was taken.")
+    if rif:
+        split.check_compaction(feed, rif)
     if rt and rm and not rinsed:
         split.check_sign("RT - Rm", rt - rm, "Check Rm, the area and the permeate's viscosity.")
     values = figures("rm", rm) | figures("rt", rt) | figures("rrf", rrf) | figures("rif", rif)

@@ -28,6 +28,10 @@ DAY_COLUMNS = (
     *("permeability", "permeability_20c", "rt", "rrf", "rejection"),
     *("feed_side_flow", "salt_passage_index", "pressure_drop_index"),
 )
+# A row per local day and rule; see `accounts.RULES`. `volume` is the permeate per area in m that
+# the meter or balance showed during `metered_s` of the `seconds`, and `reported` is what the
+# reported flux makes of the same time. A coarse balance alone may part them by `leeway`.
+ACCOUNT_COLUMNS = ("day", "use", "rule", "seconds", "metered_s", "volume", "reported", "leeway")
 
 
 @dataclass(frozen=True)
@@ -76,3 +80,5 @@ class Measurement:
     resistances: Resistances | None = None
     flags: list[Flag] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    accounts: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=ACCOUNT_COLUMNS))
+    stages: pd.DataFrame | None = None

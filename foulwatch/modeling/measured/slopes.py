@@ -32,7 +32,8 @@ def local_slopes(steps: Increments, noise: Array) -> tuple[Array, Array]:
     `noise` is that of one reading. Each rate is the slope of a parabola through readings of the
     step's own piece, so it does not lag at the ends of a piece as a straight line's would.
     """
-    rate, error = _middle_rates(steps), np.sqrt(2) * noise / steps.duration
+    rate = steps.rate.copy() if steps.are_sparse else _middle_rates(steps)
+    error = np.sqrt(2) * noise / steps.duration
     # Judged by its own rate, a step that read high would be smoothed less than one that read low.
     level = centred_median(rate, steps.segment, 25)
     widening = error > _PRECISE * level
@@ -47,7 +48,7 @@ def local_slopes(steps: Increments, noise: Array) -> tuple[Array, Array]:
         better = ~bent & (wider_error < error[which])
         rate[which[better]], error[which[better]] = slope[better], wider_error[better]
         widening[which] = ~bent & (error[which] > _PRECISE * level[which])
-    return centred_median(rate, steps.piece, 2), error
+    return rate if steps.are_sparse else centred_median(rate, steps.piece, 2), error
 
 
 def _middle_rates(steps: Increments) -> Array:

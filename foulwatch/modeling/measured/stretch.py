@@ -6,13 +6,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from foulwatch.modeling.measured.accounts import run_span, tally
 from foulwatch.modeling.measured.assumptions import missing_inputs, notes_on
 from foulwatch.modeling.measured.detection import find_phases
 from foulwatch.modeling.measured.flux import usable_flux
 from foulwatch.modeling.measured.phases import Phases
 from foulwatch.modeling.measured.resistances import figures, stated_rm
 from foulwatch.modeling.measured.results import EarlierRm, Measurement, Resistances
-from foulwatch.modeling.measured.summaries import day_table, phase_table
+from foulwatch.modeling.measured.summaries import day_table, phase_table, stage_table
 from foulwatch.modeling.numerics.signals import Signal
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
@@ -23,7 +24,7 @@ def measure_stretch(
 ) -> Measurement:
     """What lies from `start_us` up to `end_us`. The signals should reach beyond both."""
     phases = find_phases(signals, sheet, timeline)
-    points, flags = usable_flux(signals, sheet, timeline, phases, (start_us, end_us))
+    points, flags, ledger = usable_flux(signals, sheet, timeline, phases, (start_us, end_us))
     flux = points.table()
     inside = (phases.end_us + phases.closed > start_us) & (phases.start_us < end_us)
     starts, ends = phases.start_us[inside], phases.end_us[inside]
@@ -33,7 +34,10 @@ def measure_stretch(
     days = day_table(points, flux, table, (start_us, end_us))
     flags = [flag for flag in flags if start_us <= flag.start_us < end_us]
     notes = notes_on(points, opens_run=start_us <= timeline.first_us)
-    return Measurement(flux, table, days, None, flags, notes)
+    first_us, last_us = run_span(sheet, timeline, ())
+    accounts = tally(ledger, (max(first_us, start_us), min(last_us, end_us)), sheet.zone)
+    stages = stage_table(points, (start_us, end_us)) if sheet.stage else None
+    return Measurement(flux, table, days, None, flags, notes, accounts, stages)
 
 
 def train_resistances(sheet: RunSheet, earlier_rm: EarlierRm | None) -> Resistances:

@@ -1,48 +1,30 @@
-"""Readings that are not steady filtration: stops, and the ramps at either end of a phase."""
+"""Settling: ramps of flux and pressure at either end of a phase. The limits are rules of thumb."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from foulwatch.modeling.measured.groups import Indices, extents, median_of_three, runs_of
+from foulwatch.modeling.measured.groups import Indices, extents, median_of_three, ratio, runs_of
+from foulwatch.modeling.measured.stops import BY_HAND_S
 from foulwatch.modeling.numerics.signals import Array, Mask
 
-_STOP_SHARE = 0.03
-_DIP_S = 300.0
-# In a batch run, readings this far apart are taken by hand, and may differ widely.
-BY_HAND_S = 240.0
 # Past this step between readings, a fall from one to the next may be fouling.
 _SLOWEST_STOP_S = 120.0
 _LOOK_AHEAD_S = (0.0, 8.0, 30.0)
 # Pressure that levels off within a few such steps was building up; later than that, it is fouling.
 _BRIEF_S = 15.0
+# A pump is up to speed by then. A longer rise is the experiment itself.
+_LONGEST_RAMP_S = 300.0
+# Past this step, a reading whose resistance is this near the next one's is a step in pressure.
+_STEPPED_S, _SAME_RESISTANCE = 60.0, 0.1
+# Where in a phase its own swings are sampled.
+_PROBES = np.linspace(1 / 3, 3 / 4, 16)
 
-
-def operating_level(values: Array) -> float:
-    """The usual value of a flow or pressure while the rig runs, however long it stands still.
-
-    It is the median weighted by the value itself; zero if nothing is positive.
-    """
-    steady = _despiked(values)
-    ordered = np.sort(steady[steady > 0])
-    if len(ordered) == 0:
-        return 0.0
-    total = np.cumsum(ordered)
-    return float(ordered[np.searchsorted(total, total[-1] / 2)])
-
-
-def stopped(values: Array, step_s: float, is_train: bool) -> Mask:
-    """Where a flow or pressure is next to nothing, or under half of what it is on both sides."""
-    least = _STOP_SHARE * operating_level(values)
-    if step_s > BY_HAND_S and not is_train:
-        return values <= least
-    reach = int(np.clip(_DIP_S / max(step_s, 1e-3), 3, max(len(values), 3)))
-    steady = _despiked(values)
-    around = np.minimum(_highest_before(steady, reach), _highest_before(steady[::-1], reach)[::-1])
-    low: Mask = values <= np.maximum(least, around / 2)
-    return low
+# Readings at some positions over those that follow them, looking no further than a limit.
+Comparison = Callable[[Indices, Indices], Array]
 
 
 def ramps(flux: Array, tmp: Array, phase: Indices, step_s: float) -> Mask:
@@ -52,59 +34,58 @@ def ramps(flux: Array, tmp: Array, phase: Indices, step_s: float) -> Mask:
     """
     strides = sorted({max(round(ahead / max(step_s, 1e-3)), 1) for ahead in _LOOK_AHEAD_S})
     brief = [stride for stride in strides if stride * step_s <= _BRIEF_S]
-
-    def building(at: Indices, limit: Indices) -> Mask:
-        shares = ((flux, 0.97),) if brief else ((flux, 0.95), (tmp, 0.75))
-        low = [v[at] < share * _ahead(v, at, limit, n) for v, share in shares for n in strides]
-        for stride in brief:
-            soon, later = (_ahead(tmp, at + skip * stride, limit, stride) for skip in (0, 3))
-            # Twice the rise that follows is put down to fouling.
-            low.append(tmp[at] < 0.96 * (soon - 4 / 3 * np.maximum(later - soon, 0)))
-        return np.logical_or.reduce(low)
-
-    def falling(at: Indices, limit: Indices) -> Mask:
-        shares = ((flux[::-1], 0.8), (tmp[::-1], 0.9))
-        low = [v[at] < share * _ahead(v, at, limit, n) for v, share in shares for n in brief or [1]]
-        return np.logical_or.reduce(low)
-
     found = np.zeros(len(phase), bool)
     if step_s <= BY_HAND_S:
-        found |= _opening(building, phase)
+        shares = ((flux, 0.97),) if brief else ((flux, 0.95), (tmp, 0.75))
+        building = [(partial(_over_next, v, n), share) for v, share in shares for n in strides]
+        building += [(partial(_over_unfouled, tmp, stride), 0.96) for stride in brief]
+        found |= _opening(building, flux / tmp, phase, step_s)
     if step_s <= _SLOWEST_STOP_S:
-        found |= _opening(falling, phase[::-1])[::-1]
+        shares = ((flux[::-1], 0.8), (tmp[::-1], 0.9))
+        falling = [(partial(_over_next, v, n), share) for v, share in shares for n in brief or [1]]
+        found |= _opening(falling, (flux / tmp)[::-1], phase[::-1], step_s)[::-1]
     return found
 
 
-def _ahead(values: Array, at: Indices, limit: Indices, stride: int) -> Array:
+def _ahead(values: Array, stride: int, at: Indices, limit: Indices) -> Array:
     """The median of the next three readings, `stride` apart and none beyond `limit`."""
     return median_of_three(*(values[np.minimum(at + n * stride, limit)] for n in (1, 2, 3)))
 
 
-def _opening(holds: Callable[[Indices, Indices], Mask], phase: Indices) -> Mask:
-    """The run of readings that opens each phase and passes a test, which may look halfway in."""
+def _over_next(values: Array, stride: int, at: Indices, limit: Indices) -> Array:
+    return ratio(values[at], _ahead(values, stride, at, limit))
+
+
+def _over_unfouled(tmp: Array, stride: int, at: Indices, limit: Indices) -> Array:
+    """Pressure over what soon follows, of which twice the later rise is put down to fouling."""
+    soon, later = (_ahead(tmp, stride, at + skip * stride, limit) for skip in (0, 3))
+    return ratio(tmp[at], soon - 4 / 3 * np.maximum(later - soon, 0))
+
+
+def _opening(
+    tests: Sequence[tuple[Comparison, float]], permeability: Array, phase: Indices, step_s: float
+) -> Mask:
+    """The run of readings that opens each phase and is under a share of what follows.
+
+    It must be twice as far under as readings in the middle of the phase get, and must level off.
+    """
     starts, stops = runs_of(phase)
-    middles = (starts + stops) // 2
-    opened = holds(starts, middles)
-    suspects = np.flatnonzero(np.repeat(opened, stops - starts))
-    failed = np.cumsum(~holds(suspects, np.repeat(middles[opened], (stops - starts)[opened])))
+    sizes, middles = stops - starts, (starts + stops) // 2
+    opened = np.logical_or.reduce([compare(starts, middles) < share for compare, share in tests])
+    suspects = np.flatnonzero(np.repeat(opened, sizes))
+    starts, sizes, middles = starts[opened], sizes[opened], middles[opened]
+    probes = starts[:, None] + np.round(_PROBES * (sizes[:, None] - 1)).astype(np.intp)
+    limit, low = np.repeat(middles, sizes), np.zeros(len(suspects), bool)
+    for compare, share in tests:
+        # The second lowest, since one probe may meet a change of set point.
+        swing = np.sort(compare(probes, (starts + sizes - 1)[:, None]), axis=1)[:, 1]
+        low |= compare(suspects, limit) < np.repeat(np.fmin(share, swing**2), sizes)
+    if step_s > _STEPPED_S:
+        low &= ~(np.abs(_over_next(permeability, 1, suspects, limit) - 1) < _SAME_RESISTANCE)
+    passed, first = np.cumsum(~low), extents(phase[suspects])[0]
+    ramp = passed == (passed - ~low)[first]
+    length = np.bincount(np.repeat(np.arange(len(sizes)), sizes), ramp, len(sizes))
+    levels_off = ((length < sizes // 2) | (length < 3)) & (length * step_s <= _LONGEST_RAMP_S)
     found = np.zeros(len(phase), bool)
-    found[suspects] = failed == failed[extents(phase[suspects])[0]]
+    found[suspects] = ramp & np.repeat(levels_off, sizes)
     return found
-
-
-def _despiked(values: Array) -> Array:
-    known = np.where(np.isnan(values), 0.0, values)
-    if len(known) < 3:
-        return known
-    inner = median_of_three(known[:-2], known[1:-1], known[2:])
-    return np.concatenate([inner[:1], inner, inner[-1:]])
-
-
-def _highest_before(values: Array, reach: int) -> Array:
-    """The running maximum over each value and the `reach` before it."""
-    highest, covered = values.copy(), 1
-    while covered <= reach:
-        shift = min(covered, reach + 1 - covered)
-        highest[shift:] = np.maximum(highest[shift:], highest[:-shift])
-        covered += shift
-    return highest

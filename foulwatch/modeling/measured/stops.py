@@ -1,0 +1,151 @@
+"""Whether a rig is running. Flow under pressure is, however it swings.
+
+A reading is left out on one of three kinds of evidence: next to no flow, next to no pressure, or
+a lone dip in one of them that the other does not explain. The limits are rules of thumb.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from foulwatch.modeling.measured.groups import (
+    MAD_TO_SIGMA,
+    extents,
+    median_of_three,
+    ratio,
+    share_near,
+)
+from foulwatch.modeling.numerics.signals import Array, Mask
+from foulwatch.units import LMH
+
+# A flow or pressure under this share of its working level is next to nothing.
+STOP_SHARE = 0.03
+# Under this a plant's flow meter shows its own offset, not filtration. It seldom shows more than
+# the second.
+LEAST_PLANT_FLUX, METER_OFFSET = 0.3 * LMH, 2 * LMH
+# In a batch run, readings this far apart are taken by hand, and may differ widely.
+BY_HAND_S = 240.0
+# A pressure is at work above this share of its usual value.
+_AT_WORK = 0.25
+_LASTING_READINGS = 10
+# A dip is under half of the highest value within this time, on both sides.
+_DIP_S, _DIP_SHARE = 300.0, 0.5
+# Where this share of the readings nearby is a fifth under those highs, the flow swings.
+_SWINGING, _SWING_DEPTH = 0.25, 0.8
+# Pressure explains a dip in flow if their ratio stays within this factor.
+_EXPLAINED = 1.25
+
+
+def operating_level(values: Array) -> float:
+    """The usual value of a flow or pressure while the rig runs, however long it stands still.
+
+    It is the median weighted by the value itself; zero if nothing is positive. The highest two
+    readings count as the third, so that a spike is not taken for the level.
+    """
+    ordered = np.sort(values[values > 0])
+    if len(ordered) == 0:
+        return 0.0
+    if len(values) >= _LASTING_READINGS:
+        ordered = np.minimum(ordered, ordered[-min(3, len(ordered))])
+    total = np.cumsum(ordered)
+    return float(ordered[np.searchsorted(total, total[-1] / 2)])
+
+
+def is_at_rest(values: Array, witness: Array | None = None) -> bool:
+    """Whether a flow or pressure shows nothing but its own noise about zero.
+
+    It must jump by as much as its level from one reading to the next, crowd towards zero as on
+    and off days or swings do not, and not be followed by the `witness`: the other of the two.
+    """
+    known = values[~np.isnan(values)]
+    if (level := operating_level(known)) == 0:
+        return True
+    if len(known) <= 20 or level > 2.5 * MAD_TO_SIGMA * np.median(np.abs(np.diff(known))) / 2**0.5:
+        return False
+    if np.mean(known[known > STOP_SHARE * level] < 0.3 * level) < 0.1:
+        return False
+    if witness is None:
+        return True
+    both = ~np.isnan(values + witness)
+    if np.count_nonzero(both) < _LASTING_READINGS or np.ptp(witness[both]) == 0:
+        return True
+    return bool(np.ptp(values[both]) == 0 or np.corrcoef(values[both], witness[both])[0, 1] < 0.6)
+
+
+def no_flow(flux: Array, tmp: Array, step_s: float) -> Mask:
+    """Where flux in m/s is next to nothing, unless it is a trickle under pressure.
+
+    A trickle was reached slowly, as by fouling; or it lasts, is more than a meter's offset, and
+    a gauge shows pressure behind it.
+    """
+    least = STOP_SHARE * operating_level(flux)
+    low: Mask = flux <= least
+    working = tmp[~low & (tmp > 0)]
+    if not (len(working) and (low & (flux > 0)).any()):
+        return low
+    pressed = low & (flux > 0) & (tmp > _AT_WORK * np.median(working))
+    first, _ = extents(pressed)
+    earlier = _highest_before(np.nan_to_num(flux), _reach(step_s, 1, len(flux)))
+    slowly = (earlier[first] < 10 * least) & (flux[np.maximum(first - 1, 0)] > least)
+    clear = pressed & (flux > METER_OFFSET) & (np.ptp(working) > 0)
+    first, last = extents(clear)
+    return low & ~(pressed & slowly) & ~(clear & (last - first + 1 >= _LASTING_READINGS))
+
+
+def no_pressure(tmp: Array, flowing: Mask | None = None) -> Mask:
+    """Where pressure is next to nothing beside its median while permeate flows.
+
+    A gauge that hardly ever shows pressure while permeate flows is wrong, and the flux is not.
+    """
+    if flowing is None:
+        return tmp <= STOP_SHARE * operating_level(tmp)
+    working = tmp[flowing & (tmp > 0)]
+    if len(working) <= 0.1 * np.count_nonzero(flowing):
+        return np.zeros(len(tmp), bool)
+    # The upper quartile, so that a gauge that was dead for half the time does not set the level.
+    low: Mask = tmp <= STOP_SHARE * np.quantile(working, 0.75)
+    return low
+
+
+def dips(flux: Array, tmp: Array, running: Mask, step_s: float, is_train: bool) -> Mask:
+    """Lone readings under half of the flux or pressure on both sides, with the other not following.
+
+    They are valves that switch, or averages over a stop. Where such lows are common, they are
+    the lower half of a swing, and leaving them out would raise the mean.
+    """
+    found = np.zeros(len(flux), bool)
+    if step_s > BY_HAND_S and not is_train:
+        return found
+    reach = _reach(step_s, 3, len(flux))
+    depths = [_depth(values, reach) for values in (flux, tmp)]
+    for depth in depths:
+        if (deep := running & (depth <= _DIP_SHARE)).any():
+            lowish, wide = depth[running] < _SWING_DEPTH, max(5 * reach, 30)
+            deep[running] &= share_near(lowish, wide) < _SWINGING
+            found |= deep
+    apart = ratio(np.maximum(*depths), np.minimum(*depths))
+    return found & ~(apart < _EXPLAINED)
+
+
+def _reach(step_s: float, least: int, count: int) -> int:
+    return int(np.clip(_DIP_S / max(step_s, 1e-3), least, max(count, least)))
+
+
+def _depth(values: Array, reach: int) -> Array:
+    """Each value over the lower of the highs before and after it."""
+    steady = known = np.nan_to_num(values)
+    if len(known) >= 3:
+        inner = median_of_three(known[:-2], known[1:-1], known[2:])
+        steady = np.concatenate([inner[:1], inner, inner[-1:]])
+    around = np.minimum(_highest_before(steady, reach), _highest_before(steady[::-1], reach)[::-1])
+    return ratio(values, around)
+
+
+def _highest_before(values: Array, reach: int) -> Array:
+    """The running maximum over each value and the `reach` before it."""
+    highest, covered = values.copy(), 1
+    while covered <= reach:
+        shift = min(covered, reach + 1 - covered)
+        highest[shift:] = np.maximum(highest[shift:], highest[:-shift])
+        covered += shift
+    return highest
