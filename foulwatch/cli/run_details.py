@@ -30,7 +30,15 @@ _SECTIONS = {
     "periods": ("period", "first_day", "last_day", "loss_pct_per_day", "low", "high"),
     "forecasts": ("day", "permeability_20c_lmh_bar", "uncorrected_lmh_bar", "low", "high"),
     "fits": ("part", "rank", "model", "rmse_lmh", "aic"),
-    "scores": ("model", "champion", "rmse_lmh", "mape_pct", "coverage", "outside_range"),
+    "scores": (
+        "model",
+        "champion",
+        "rmse_lmh",
+        "rmse_bar",
+        "mape_pct",
+        "coverage",
+        "outside_range",
+    ),
 }
 
 

@@ -91,19 +91,19 @@ def rival_scores(connection: Connection, campaign: str) -> Rows:
 
 
 def champions(connection: Connection) -> dict[str, Row[Any]]:
-    """By campaign: the standing champion's model and cv_rmse."""
+    """By campaign: the standing champion's model, cv_rmse and response."""
     fit = tables.fit.c
-    statement = select(fit.campaign, fit.model, fit.cv_rmse).where(
+    statement = select(fit.campaign, fit.model, fit.cv_rmse, fit.response).where(
         fit.run_id.is_(None), fit.current, fit.champion
     )
     return {row.campaign: row for row in connection.execute(statement)}
 
 
 def leaderboards(connection: Connection, campaign: str) -> list[list[Any]]:
-    """Each refit's id, model, cv_rmse, champion and fitted_us: oldest refit and best fit first."""
+    """Each refit's fits, without their content: oldest refit and best fit first."""
     fit = tables.fit.c
     statement = (
-        select(fit.id, fit.model, fit.cv_rmse, fit.champion, fit.fitted_us)
+        select(fit.id, fit.model, fit.cv_rmse, fit.response, fit.champion, fit.fitted_us)
         .filter_by(campaign=campaign, run_id=None)
         .order_by(fit.fitted_us, fit.rank)
     )

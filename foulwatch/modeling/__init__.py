@@ -6,21 +6,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from foulwatch.modeling.measured.backwash_water import net_recovery
     from foulwatch.modeling.measured.darcy import total_resistance
     from foulwatch.modeling.measured.mass_flux import flux_from_mass
     from foulwatch.modeling.measured.water import water_viscosity
+    from foulwatch.modeling.physical.bioreactor import (
+        cake_resistance,
+        fouling_resistance,
+        k_p_from_shear,
+    )
     from foulwatch.modeling.physical.blocking.law_table import fit_blocking_laws
     from foulwatch.modeling.physical.osmosis.transport import osmotic_flux, salt_permeability
     from foulwatch.modeling.surrogate.anfis import AnfisRegressor
     from foulwatch.modeling.surrogate.perceptron import LevenbergMarquardtMLP
+    from foulwatch.modeling.trains.backwash import (
+        backwash_efficiency,
+        cycle_fouling_index,
+        fouling_indices,
+    )
     from foulwatch.modeling.trains.forecast import forecast_permeability
 
 __all__ = [
     "AnfisRegressor",
     "LevenbergMarquardtMLP",
+    "backwash_efficiency",
+    "cake_resistance",
+    "cycle_fouling_index",
     "fit_blocking_laws",
     "flux_from_mass",
     "forecast_permeability",
+    "fouling_indices",
+    "fouling_resistance",
+    "k_p_from_shear",
+    "net_recovery",
     "osmotic_flux",
     "salt_permeability",
     "total_resistance",
@@ -28,6 +46,13 @@ __all__ = [
 ]
 
 _HOMES = {
+    "net_recovery": "measured.backwash_water",
+    "cake_resistance": "physical.bioreactor",
+    "fouling_resistance": "physical.bioreactor",
+    "k_p_from_shear": "physical.bioreactor",
+    "backwash_efficiency": "trains.backwash",
+    "cycle_fouling_index": "trains.backwash",
+    "fouling_indices": "trains.backwash",
     "flux_from_mass": "measured.mass_flux",
     "total_resistance": "measured.darcy",
     "water_viscosity": "measured.water",

@@ -16,12 +16,17 @@ def simulate(
     case: Path, workspace: Workspace, sweeps: Sequence[str] = (), sensitivity: bool = False
 ) -> CaseResult:
     document = read_toml(case)
-    if _model(document, case, ("diafiltration", "hollow-fibre")) == "hollow-fibre":
+    model = _model(document, case, ("diafiltration", "hollow-fibre", "mbr-series"))
+    if model == "hollow-fibre":
         from foulwatch.pipeline.cases import fibre
 
         return fibre.simulate(document, case.name, sweeps, sensitivity)
     if sweeps or sensitivity:
         raise FoulwatchError("--sweep and --sensitivity are for hollow-fibre cases.")
+    if model == "mbr-series":
+        from foulwatch.pipeline.cases import bioreactor
+
+        return bioreactor.simulate(document, case.name)
     from foulwatch.pipeline.cases import diafiltration
 
     return diafiltration.simulate(document, case.name, workspace)

@@ -24,6 +24,7 @@ from foulwatch.sheet.bench import BenchKeys
 from foulwatch.sheet.conditions import Conditions, refuse_near_miss
 from foulwatch.sheet.diafiltration import DiafiltrationKeys
 from foulwatch.sheet.fibre import FibreKeys
+from foulwatch.sheet.limits import Limit, LimitSpec
 from foulwatch.sheet.log import ChannelSpec, LogSpec
 from foulwatch.sheet.materials import Feed, Membrane
 from foulwatch.sheet.moments import Dated, Timeline, from_us, shown, to_us
@@ -59,6 +60,7 @@ class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys, BenchKeys):
     phase: list[PhaseSpec] = Field(default_factory=list)
     dilution: list[Dilution] = Field(default_factory=list)
     modes: Modes | None = None
+    limit: list[LimitSpec] = Field(default_factory=list)
 
     @property
     def zone(self) -> ZoneInfo:
@@ -114,6 +116,14 @@ class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys, BenchKeys):
     def mapped(self) -> list[str]:
         """The channels that the logs supply."""
         return list(dict.fromkeys(name for log in self.log for name in log.channels))
+
+    @property
+    def limits(self) -> list[Limit]:
+        """Each side of each `[[limit]]`, in SI."""
+        if not self.limit:
+            return []
+        logged = {name: self.channel(name) for name in self.mapped}
+        return [side for spec in self.limit for side in spec.sides(logged)]
 
     def constant(self, name: str, phase: PhaseSpec | None = None) -> float | None:
         """A numeric condition in SI: the phase's own value, else the run's."""
@@ -219,6 +229,13 @@ class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys, BenchKeys):
                 except UnitError as error:
                     example = f'Use a unit such as "{self.channel(name).unit}".'
                     raise ValueError(f"channel `{name}`: {error}\n{example}") from None
+        return self
+
+    @model_validator(mode="after")
+    def _limits_can_be_watched(self) -> RunSheet:
+        words = [limit.words for limit in self.limits]
+        if twice := next((one for one in words if words.count(one) > 1), None):
+            raise ValueError(f"the limit of {twice} is there twice\nKeep one.")
         return self
 
     @model_validator(mode="after")

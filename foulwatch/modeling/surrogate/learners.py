@@ -25,7 +25,7 @@ from foulwatch.units import LMH
 
 _ROWS, _FEWEST_PER_RUN, _MOST_PER_RUN = 240, 4, 40
 _RULES_SHOWN = 64
-_WORTH_A_THIRD = 0.98  # of the error with two memberships
+_WORTH_A_THIRD = 0.95  # of the error with two memberships
 # By response: what is learned, and its unit in SI.
 _LEARNED = {FLUX: ("flux in LMH", LMH), TMP: ("resistance in 1e12/m", 1e12)}
 

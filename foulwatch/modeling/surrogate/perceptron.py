@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import islice
 from typing import Any, Self
 
@@ -46,7 +45,8 @@ class LevenbergMarquardtMLP(RegressorMixin, BaseEstimator):
     ----------
     hidden : neurons in each hidden layer.
     search : try 1 to 10 neurons in each layer in turn, starting from `hidden`, and keep the sizes
-        that do best on the held-out rows. `hidden_` holds the sizes used.
+        that do best on the held-out rows. `hidden_` holds the sizes used, and `search_errors_` the
+        held-out RMSE of each that was tried.
     max_iter : the most Levenberg-Marquardt steps in one training.
     validation_fraction : the share of rows, or of groups, held out for early stopping; 0 for none.
     patience : steps without a better held-out error before stopping.
@@ -92,18 +92,26 @@ class LevenbergMarquardtMLP(RegressorMixin, BaseEstimator):
                 "Give more rows or a larger validation_fraction, or set search=False."
             )
 
-        @cache
+        tried: dict[tuple[int, ...], _Training] = {}
+
         def trained(sizes: tuple[int, ...]) -> _Training:
-            shape = (self.n_features_in_, *sizes, 1)
-            trainings = [
-                self._train(Network.random(shape, random), alpha, rows[~held], rows[held])
-                for alpha in np.ravel(self.alpha)[: None if held.any() else 1]
-            ]
-            return min(trainings, key=lambda training: training.error)
+            if sizes not in tried:
+                shape = (self.n_features_in_, *sizes, 1)
+                trainings = [
+                    self._train(Network.random(shape, random), alpha, rows[~held], rows[held])
+                    for alpha in np.ravel(self.alpha)[: None if held.any() else 1]
+                ]
+                tried[sizes] = min(trainings, key=lambda training: training.error)
+            return tried[sizes]
 
         with one_thread():
             best = trained(_best_sizes(hidden, trained) if self.search else hidden)
             self.network_ = _take_in(best, rows, held) if held.any() else best.network
+        self.search_errors_ = {
+            sizes: float(self.scaling_.spread * np.sqrt(training.error))
+            for sizes, training in tried.items()
+            if self.search
+        }
         self.alpha_ = float(best.alpha)
         self.n_iter_ = max(len(best.curve), best.steps)
         self.validation_curve_ = self.scaling_.spread * np.sqrt(best.curve)

@@ -14,15 +14,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foulwatch.modeling.numerics.arrays import rounded
 from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.physical.bioreactor import STUDY_K_P
 from foulwatch.modeling.prediction.model import Fit
 from foulwatch.modeling.surrogate.perceptron import LevenbergMarquardtMLP
 from foulwatch.modeling.trains.periods import Period
 from foulwatch.modeling.trains.series_fit import series_rows
+from foulwatch.units import BAR, LMH
 
 FEWEST_DAYS = 60
 COLUMNS = ["viscosity", "resistance", "tmp", "permeability"]
-HIDDEN = (7, 5)
+HIDDEN = (7, 5)  # the study's, from which the search starts
 NOTE = (
     "An estimate, not a forecast: it uses each day's own TMP. It learned from the first two thirds "
     "of the days, and is scored on the last third."
@@ -69,7 +72,10 @@ class Estimator:
         terms = np.column_stack([inputs, np.ones(len(inputs))])
         # The ridge silences an input that hardly varied.
         plane = np.linalg.solve(terms.T @ terms + 1e-4 * len(terms) * np.eye(4), terms.T @ output)
-        network = LevenbergMarquardtMLP(hidden=HIDDEN, random_state=seed)
+        # What the plane leaves is slight, so a few steps settle each size that is searched.
+        network = LevenbergMarquardtMLP(
+            HIDDEN, seed, search=True, max_iter=20, patience=4, alpha=3.0
+        )
         weeks = np.arange(len(inputs)) // 7  # neighbouring days are too alike to stop early on
         network.fit(inputs, output - terms @ plane, groups=weeks)
         return cls(plane, np.quantile(inputs, [0.02, 0.98], axis=0), network)
@@ -80,12 +86,14 @@ class Estimator:
         return inputs @ self.plane[:-1] + self.plane[-1] + left
 
 
-def estimate_inputs(days: pd.DataFrame, periods: Sequence[Period]) -> pd.DataFrame:
+def estimate_inputs(
+    days: pd.DataFrame, periods: Sequence[Period], k_p: float = STUDY_K_P
+) -> pd.DataFrame:
     """COLUMNS by day. A day's resistance is modelled from the earlier days of its period alone."""
     tables = []
     for period in periods:
         own = days.loc[period.permeability.index]
-        rows = series_rows(own.assign(solids=own["solids"].ffill().fillna(0.0)))
+        rows = series_rows(own.assign(solids=own["solids"].ffill().fillna(0.0)), k_p)
         time, rest = rows["time"].expanding(3), (rows["rt"] - rows["cake"]).expanding(3)
         rate = (rest.cov(rows["time"]) / time.var()).shift()
         line = rest.mean().shift() + rate * (rows["time"] - time.mean().shift())
@@ -108,6 +116,11 @@ def fit_estimate(
     estimator = Estimator.fit(table, seed)
     long_enough = (other for other in others if len(other[1]) >= FEWEST_DAYS)
     scores = [_score(estimator, *train) for train in [(None, own), *islice(long_enough, most)]]
+    search = [  # an error in the logarithm is a share of the permeability
+        {"hidden": list(hidden), "error": round(100 * error * scaling.spread, 3)}
+        for hidden, error in estimator.network.search_errors_.items()
+        if np.isfinite(error)
+    ]
     return Fit(
         "mlp",
         rank=2,
@@ -121,8 +134,8 @@ def fit_estimate(
             "centre": scaling.centre.tolist(),
             "spread": scaling.spread,
         },
-        details={"scores": scores},
-        settings={"hidden": list(HIDDEN), "inputs": COLUMNS[:-1]},
+        details={"scores": scores, "search": search},
+        settings={"hidden": list(estimator.network.hidden_), "inputs": COLUMNS[:-1]},
         seed=seed,
     )
 
@@ -146,6 +159,11 @@ def _score(estimator: Estimator, name: str | None, rows: pd.DataFrame) -> dict[s
         "mape": float(100 * np.mean(np.abs(estimate / measured - 1))),
         "naive_mape": float(100 * np.mean(np.abs(before / measured - 1))),
         "rmse": _flux_error(later, estimate),
+        "series": {
+            "days": list(later.index.strftime("%Y-%m-%d")),
+            "measured": rounded(measured * BAR / LMH, 4),
+            "estimated": rounded(estimate * BAR / LMH, 4),
+        },
     }
 
 

@@ -12,15 +12,19 @@ from foulwatch.modeling.numerics.least_squares import FitFailed, Problem, Soluti
 from foulwatch.modeling.numerics.parameter import Parameter
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.bioreactor import (
+    STUDY_FLOC_SIZE,
     STUDY_K_C,
     STUDY_K_P,
+    STUDY_SHEAR_RATE,
     cake_resistance,
     fouling_resistance,
+    k_p_from_shear,
 )
 from foulwatch.modeling.prediction.model import Fit
 from foulwatch.modeling.trains.day_index import day_numbers
 from foulwatch.modeling.trains.periods import Period
-from foulwatch.units import DAY
+from foulwatch.sheet.run import RunSheet
+from foulwatch.units import DAY, Quantity, measures
 
 FEWEST_DAYS = 7
 _DAYS_PER_PARAMETER = 4
@@ -30,36 +34,48 @@ _CHOICES = (("k_f", "k_c", "k_p"), ("k_c", "k_p"), ("k_f", "k_c"), ("k_c",), ("k
 _NO_BEND = "the curve does not bend enough to tell Rf_max from k_f"
 
 
-def fit_periods(days: pd.DataFrame, periods: Sequence[Period]) -> list[Fit]:
-    """A fit for each period with a week of resistances, from the daily table."""
+def stated_k_p(sheet: RunSheet) -> float:
+    """k_p from the sheet's conditions `shear_rate` and `floc_size`, or the study's for either."""
+
+    def stated(name: str, unit: str, usual: float) -> float:
+        given = sheet.conditions.get(name)
+        fits = isinstance(given, Quantity) and given.value > 0 and measures(given.si_unit, unit)
+        return given.value if fits and isinstance(given, Quantity) else usual
+
+    shear_rate = stated("shear_rate", "1/s", STUDY_SHEAR_RATE)
+    return float(k_p_from_shear(shear_rate, stated("floc_size", "m", STUDY_FLOC_SIZE)))
+
+
+def fit_periods(days: pd.DataFrame, periods: Sequence[Period], k_p: float = STUDY_K_P) -> list[Fit]:
+    """A fit for each period with a week of resistances. `k_p` is held unless the days fix it."""
     fits = []
     for part, period in enumerate(periods, 1):
         own = days.loc[period.permeability.index]
         if (own["rt"] > 0).sum() >= FEWEST_DAYS:
             try:
-                fits.append(fit_series(own, part))
+                fits.append(fit_series(own, part, k_p))
             except FitFailed as failure:
                 fits.append(Fit("mbr-series", part=part, note=f"The fit failed: {failure}."))
     return fits
 
 
-def fit_series(days: pd.DataFrame, part: int = 1) -> Fit:
+def fit_series(days: pd.DataFrame, part: int = 1, k_p: float = STUDY_K_P) -> Fit:
     """Fit Rm + Rc + Rf to one period's `rt`, given `flux` and `solids` (NaN if not logged).
 
     Rm is all the resistance at the period's start, with what cleaning left behind.
     """
-    rows = series_rows(days)
+    rows = series_rows(days, k_p)
     rows = rows[~_odd(rows["rt"])]
-    best = solve(_problem(rows, ()))
+    best = solve(_problem(rows, (), k_p))
     freed: tuple[str, ...] = ()
     for names in _CHOICES:
         if _may_free(rows, names):
             with suppress(FitFailed):
-                found = solve(_problem(rows, names))
+                found = solve(_problem(rows, names, k_p))
                 if found.converged and _is_fixed(found) and found.rmse < best.rmse:
                     best, freed = found, names
                     break
-    parameters, note = _described(best, freed, rows)
+    parameters, note = _described(best, freed, rows, k_p)
     flux_error = rows["flux"] * (rows["rt"] / best.fitted - 1)
     return Fit(
         "mbr-series",
@@ -72,7 +88,7 @@ def fit_series(days: pd.DataFrame, part: int = 1) -> Fit:
     )
 
 
-def series_rows(days: pd.DataFrame) -> pd.DataFrame:
+def series_rows(days: pd.DataFrame, k_p: float = STUDY_K_P) -> pd.DataFrame:
     """The days with a resistance, with their `time` in the period and the study's `cake`.
 
     Solids, often a weekly analysis, are carried forward; with none there is no cake.
@@ -80,7 +96,7 @@ def series_rows(days: pd.DataFrame) -> pd.DataFrame:
     day = day_numbers(days.index)
     solids = days["solids"].ffill().bfill().fillna(0.0)
     # Far beyond a bioreactor's flux, the study's exponential means nothing.
-    cake = cake_resistance(solids, days["flux"].clip(upper=2 * STUDY_K_P))
+    cake = cake_resistance(solids, days["flux"].clip(upper=2 * k_p), k_p=k_p)
     return days.assign(time=(day - day[0]) * DAY, solids=solids, cake=cake)[days["rt"] > 0]
 
 
@@ -98,7 +114,7 @@ def _may_free(rows: pd.DataFrame, names: tuple[str, ...]) -> bool:
     return enough and all(high - low > _VARIES * middle for low, middle, high in spreads)
 
 
-def _problem(rows: pd.DataFrame, names: tuple[str, ...]) -> Problem:
+def _problem(rows: pd.DataFrame, names: tuple[str, ...], k_p: float) -> Problem:
     time, solids, flux, rt = (rows[name].to_numpy() for name in ("time", "solids", "flux", "rt"))
     held_cake, size, span = rows["cake"].to_numpy(), float(np.median(rt)), time[-1]
     usual_flux = float(np.median(flux))
@@ -118,7 +134,8 @@ def _problem(rows: pd.DataFrame, names: tuple[str, ...]) -> Problem:
         free = dict(zip(names, rest, strict=True))
         k_f = free.pop("k_f", None)
         fouling = fouling_resistance(time, rate / k_f, k_f) if k_f else rate * time
-        return rm + fouling + (cake_resistance(solids, flux, **free) if free else held_cake)
+        cake = cake_resistance(solids, flux, **{"k_p": k_p, **free}) if free else held_cake
+        return rm + fouling + cake
 
     # Errors are relative. Weights from the day's own value would favour the low days.
     smooth = rows["rt"].rolling(9, center=True, min_periods=1).mean().to_numpy()
@@ -135,7 +152,7 @@ def _is_fixed(solution: Solution) -> bool:
 
 
 def _described(
-    solution: Solution, freed: tuple[str, ...], rows: pd.DataFrame
+    solution: Solution, freed: tuple[str, ...], rows: pd.DataFrame, k_p: float
 ) -> tuple[list[Parameter], str]:
     parameters, notes = solution.parameters(), []
     if "k_f" in freed:
@@ -149,13 +166,18 @@ def _described(
         notes.append(f"Only the rate, Rf_max · k_f, is given: {_NO_BEND}.")
     if solution.values[1] < 0:
         notes.append("Resistance fell over this period, which the model does not explain.")
-    study = {"k_c": (STUDY_K_C, "m^2/kg"), "k_p": (STUDY_K_P, "m/s")}
+    study = {"k_c": (STUDY_K_C, "m^2/kg"), "k_p": (k_p, "m/s")}
     held = [name for name in study if name not in freed]
     if not rows["solids"].any():
         parameters += [Parameter(n, None, None, study[n][1], "no solids are logged") for n in held]
         notes.append("No solids are logged, so the cake is part of Rm.")
     elif held:
-        why = "held at the study's value: not fixed by the data"
-        parameters += [Parameter(name, study[name][0], None, study[name][1], why) for name in held]
-        notes.append(f"Flux and solids do not fix {' and '.join(held)}: the study's is held.")
+        whose = dict.fromkeys(held, "the study's value")
+        if "k_p" in held and k_p != STUDY_K_P:
+            whose["k_p"] = "shear rate times floc size"
+        for name, source in whose.items():
+            why = f"held at {source}: not fixed by the data"
+            parameters.append(Parameter(name, study[name][0], None, study[name][1], why))
+        sources = " and ".join(dict.fromkeys(whose.values()))
+        notes.append(f"Flux and solids do not fix {' and '.join(held)}: held at {sources}.")
     return parameters, " ".join(notes)

@@ -48,7 +48,7 @@ def rule_sections(fit: StoredFit) -> list[Section]:
     if tried := fit.details.get("memberships_tried"):
         said = (
             "The ANFIS chose between these on runs held out of its training runs. Three are taken "
-            "only where they lower the error by over 2 %."
+            "only where they lower the error by over 5 %."
         )
         blocks.insert(0, Table(["Memberships per input", "Held-out error (%)"], tried, said))
     blocks.append(Table(["Rule"], [[rule] for rule in fit.details["rules"]], caption))

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from foulwatch.modeling.contest import evaluate, judge, predict_with
-from foulwatch.units import LMH
+from foulwatch.modeling.contest.ties import Contestant, leaders
+from foulwatch.modeling.measured.water import viscosity
+from foulwatch.units import BAR, LMH
 from tests.modeling.campaigns import ceramic_runs, declining, make_plan, run_of
 
 
@@ -61,7 +63,7 @@ def test_held_out_errors_are_those_of_the_neighbouring_run():
 def test_skipped_runs_count_as_the_baselines(runs, trials):
     perfect = [replace(run, predicted=run.measured) for run in trials["baseline"].held_out]
     choosy = replace(trials["baseline"], model="cake", held_out=perfect[1:-1])
-    fits = {fit.model: fit for fit in judge([*trials.values(), choosy], runs, "cake").fits}
+    fits = {fit.model: fit for fit in judge([*trials.values(), choosy], runs, None).fits}
     assert list(fits) == ["quadratic", "cake", "baseline"]
     assert "4 of the 6" in fits["cake"].note
 
@@ -116,10 +118,54 @@ def test_on_the_public_ceramic_runs_the_champion_beats_the_baseline(public_data)
     assert np.all(between.high / between.low > low.high / low.low)
 
 
-def test_the_serial_hybrid_answers_for_the_held_out_flux_and_band_of_its_anfis(runs):
+def test_the_serial_hybrid_is_scored_on_its_resistance_and_has_the_band_of_its_anfis():
+    """The permeate is a quarter thicker than water, which no sheet tells the model."""
+    runs = []
+    for bar in range(1, 6):
+        run = declining(bar, 30 * bar**0.5, tmp=f"{bar} bar", temperature="20 degC")
+        runs.append(replace(run, rt=bar * BAR / (1.25 * viscosity(293.15) * run.flux)))
     anfis, serial = contest(["hybrid-serial", "anfis"], runs).fits
-    assert (serial.model, serial.cv_rmse) == ("hybrid-serial", anfis.cv_rmse)
+    assert (serial.model, serial.cv_rmse) == ("hybrid-serial", None)
+    assert serial.details["resistance"]["mape"] == pytest.approx(25, abs=1.5)
     plan = make_plan(tmp="2.5 bar")
     one, other = (predict_with(fit.model, fit.state, plan) for fit in (anfis, serial))
     assert one.low is not None
     assert np.array_equal([one.flux, one.low, one.high], [other.flux, other.low, other.high])
+
+
+def missing_by(trials, model, errors, size):
+    """A trial that misses each held-out run by one of `errors`, in LMH."""
+    held_out = [
+        replace(run, predicted=run.measured + error * LMH)
+        for run, error in zip(trials["baseline"].held_out, errors, strict=True)
+    ]
+    description = {"parameter_count": size}
+    return replace(trials["baseline"], model=model, held_out=held_out, description=description)
+
+
+@pytest.mark.parametrize(
+    ("errors", "incumbent", "champion", "ties"),
+    [
+        ([0.5, 1.3, 0.7, 1.2, 0.6, 1.0], None, "cake", ["standard"]),
+        ([0.5, 1.3, 0.7, 1.2, 0.6, 1.0], "cake", "cake", ["standard"]),
+        ([0.5, 1.3, 0.7, 1.2, 0.6, 1.0], "standard", "standard", ["cake"]),
+        ([0.8, 0.9, 0.7, 0.8, 0.9, 0.8], "cake", "standard", []),
+        ([0.99] * 6, None, "cake", ["standard"]),
+    ],
+)
+def test_only_a_model_that_is_better_beyond_the_scatter_takes_over(
+    runs, trials, errors, incumbent, champion, ties
+):
+    simple, other = (
+        missing_by(trials, "cake", [1] * 6, 3),
+        missing_by(trials, "standard", errors, 30),
+    )
+    verdict = judge([trials["baseline"], simple, other], runs, incumbent)
+    assert (verdict.fits[0].model, verdict.fits[0].details["ties"]) == (champion, ties)
+    assert ("It ties with" in verdict.message) == bool(ties)
+
+
+def test_an_equally_good_model_seldom_takes_the_title():
+    rng = np.random.default_rng(0)
+    pairs = ([Contestant(name, rng.lognormal(0, 0.4, 8), 3) for name in "ab"] for _ in range(400))
+    assert np.mean([leaders(pair, "a")[0].model == "b" for pair in pairs]) < 0.07

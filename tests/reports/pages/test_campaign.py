@@ -47,9 +47,10 @@ def sections(tmp_path_factory):
 
 
 def test_the_leaderboard_has_every_score_of_every_model(sections):
-    facts, table = sections["Leaderboard"]
+    facts, table, serial = sections["Leaderboard"]
     assert facts.facts[0].value == "anfis"
-    assert [row[1] for row in table.rows] == ["anfis", "hybrid-serial", "baseline"]
+    assert [row[1] for row in table.rows] == ["anfis", "baseline"]
+    assert serial.text.startswith("hybrid-serial") and "adds RT" in serial.text
     assert {"SSE", "MSE", "RMSE (LMH)", "MAPE (%)", "R²", "AIC", "SIC"} <= set(table.headers)
     assert all(None not in row for row in table.rows)
 
@@ -70,8 +71,10 @@ def test_the_surfaces_show_the_simulated_flux_and_obey_darcys_law(sections):
 
 
 def test_rules_are_shown_and_every_chart_is_plain_data(sections):
-    *memberships, rules = sections["ANFIS memberships and rules"]
-    assert (len(memberships), len(rules.rows)) == (2, 6)
+    tried, *memberships, rules = sections["ANFIS memberships and rules"]
+    (_, with_two), (_, with_three) = tried.rows
+    count = 3 if with_three < 0.95 * with_two else 2
+    assert (len(memberships), len(rules.rows)) == (2, count**2)
     charts = [block for blocks in sections.values() for block in blocks if isinstance(block, Chart)]
     assert json.dumps([(chart.data, chart.layout) for chart in charts], allow_nan=False)
 

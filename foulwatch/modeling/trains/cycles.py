@@ -1,0 +1,106 @@
+"""A train's filtration cycles, and those on either side of each chemical cleaning."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from foulwatch.channels import PHASE_KINDS
+from foulwatch.units import DAY_US, SECOND_US
+
+if TYPE_CHECKING:
+    from foulwatch.modeling.trains.cleanings import Cleaning
+
+Span = tuple[int, int]
+
+LONGEST_BACKWASH_US = 3600 * SECOND_US  # a longer pause is a stop, which soaks the membrane
+REACH_US = DAY_US // 4  # from a logged cleaning, to the cycles that show what it did
+_SIDE = 3  # cycles
+_LONGEST_CYCLE_US = DAY_US // 4  # the median of a longer one does not stand for either of its ends
+_BY_CYCLES = "The gain is from the cycles on either side."
+
+
+def whole_cycles(phases: pd.DataFrame) -> pd.DataFrame:
+    """The cycles among a Measurement's `phases`, with those cut at a stretch's edge joined.
+
+    The columns are start_us, end_us, flux, rt, rt_start, rt_end, and `filtered`, the permeate per
+    area in m.
+    """
+    feed = phases[(phases["kind"] == PHASE_KINDS.index("feed")) & (phases["points"] > 0)]
+    start, end = (feed[edge].to_numpy(np.int64) for edge in ("start_us", "end_us"))
+    goes_on = (feed["continued"].to_numpy() > 0) & (start == np.roll(end, 1))
+    first, last = np.flatnonzero(~goes_on), np.flatnonzero(~np.roll(goes_on, -1))
+    points, cycle = feed["points"].to_numpy(float), np.cumsum(~goes_on) - 1
+    means = {
+        name: np.bincount(cycle, points * feed[name].to_numpy(float)) / np.bincount(cycle, points)
+        for name in ("flux", "rt")
+    }
+    edges = {"start_us": start[first], "end_us": end[last]}
+    ends = {
+        "rt_start": feed["rt_start"].to_numpy()[first],
+        "rt_end": feed["rt_end"].to_numpy()[last],
+    }
+    filtered = means["flux"] * (end[last] - start[first]) / SECOND_US
+    return pd.DataFrame({**edges, **means, **ends, "filtered": filtered})
+
+
+def either_side(cycles: pd.DataFrame, cleanings: Sequence[Span]) -> pd.DataFrame:
+    """A row per chemical cleaning, from the medians of up to three cycles before and after it.
+
+    Cleanings with no cycle between them are steps of one. `time_us` is its start, `next` the
+    position of the cycle after it, `gain` the total resistance before over that after, and `before`
+    and `after` the resistances at the start of a cycle. They are NaN where no cycle is near.
+    """
+    start, end, rt, rt_start = (
+        cycles[n].to_numpy() for n in ("start_us", "end_us", "rt", "rt_start")
+    )
+    steps: dict[int, Span] = {}
+    for began, ended in sorted(cleanings):
+        following = int(np.searchsorted(start, ended))
+        steps[following] = (steps.get(following, (began,))[0], ended)
+    edges, rows = [0, *steps, len(cycles)], []
+    for at, (following, (began, ended)) in enumerate(steps.items()):
+        reach = max(REACH_US, ended - began)
+        last = int(np.searchsorted(end, began, side="right"))
+        before = np.arange(max(edges[at], last - _SIDE), last)
+        after = np.arange(following, min(edges[at + 2], following + _SIDE))
+        sides = before[end[before] >= began - reach], after[start[after] <= ended + reach]
+        brief = [side[end[side] - start[side] <= _LONGEST_CYCLE_US] for side in sides]
+        gain = _median(rt[brief[0]]) / _median(rt[brief[1]])
+        rows.append((began, following, gain, *(_median(rt_start[side]) for side in sides)))
+    return pd.DataFrame(rows, columns=["time_us", "next", "gain", "before", "after"])
+
+
+def with_cycle_gains(cleanings: Sequence[Cleaning], sides: pd.DataFrame) -> list[Cleaning]:
+    """Give the gain from `either_side` to each maintenance cleaning, and to any that has none.
+
+    What a frequent cleaning gains is lost again within days, so daily medians cannot show it.
+    """
+    times, gains, found = sides["time_us"].to_numpy(), sides["gain"].to_numpy(float), []
+    for cleaning, following in zip(cleanings, [*cleanings[1:], None], strict=False):
+        until = min(cleaning.time_us + DAY_US, following.time_us if following else np.inf)
+        gain = _median(gains[(times >= cleaning.time_us) & (times < until)])
+        if np.isfinite(gain) and (cleaning.kind == "maintenance" or cleaning.gain is None):
+            # What was said of the daily gain no longer holds; a note from the sheet comes first.
+            own = cleaning.note.partition("No gain")[0].partition("The gain is not")[0]
+            found.append(
+                replace(
+                    cleaning,
+                    gain=gain,
+                    note=f"{own}{' ' * bool(own.strip())}{_BY_CYCLES}".replace("  ", " "),
+                )
+            )
+        else:
+            found.append(cleaning)
+    return found
+
+
+def _median(values: np.ndarray) -> float:
+    known = np.sort(values[np.isfinite(values)])
+    return (
+        float(known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2 if len(known) else np.nan
+    )
