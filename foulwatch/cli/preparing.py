@@ -25,7 +25,7 @@ def describe(
     """Print a draft run sheet for these logs."""
     from foulwatch.common.atomic_files import write_atomically
     from foulwatch.errors import FoulwatchError
-    from foulwatch.ingest.drafting import draft_sheet
+    from foulwatch.ingest.drafting import draft_sheet, in_ascii
     from foulwatch.settings import load_settings
 
     if output and output.exists():
@@ -38,7 +38,8 @@ def describe(
         write_atomically(output, draft)
         say(f"Wrote {output}. Fill in what its comments ask for, then run `foulwatch check` on it.")
     else:
-        say(draft.rstrip("\n"), result=True)
+        # PowerShell passes redirected text through a code page that garbles all but ASCII.
+        say((draft if sys.stdout.isatty() else in_ascii(draft)).rstrip("\n"), result=True)
         say(f"Save this as run.toml in {folder or beside}, and fill in what its comments ask for.")
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from foulwatch.errors import NameTaken
+from foulwatch.ingest.drafting import check_marks
 from foulwatch.ingest.sheets import Document, read_sheet
 from foulwatch.modeling.measured.results import EarlierRm
 from foulwatch.operating.passes import Summary
@@ -15,6 +16,7 @@ from foulwatch.pipeline.ingesting.run_files import hash_of
 from foulwatch.pipeline.ingesting.sheet_search import find_sheets
 from foulwatch.pipeline.measure import MeasuredRun, measure_document
 from foulwatch.settings import load_settings
+from foulwatch.sheet.toml_files import read_text
 from foulwatch.workspace import Workspace
 
 
@@ -26,6 +28,7 @@ def check_sheets(workspace: Workspace, paths: Sequence[Path]) -> tuple[list[Meas
     for path in with_progress("Reading runs", iter(sheets), len(sheets)):
         try:
             document = read_sheet(path)
+            summary.warnings += _unconfirmed(path, document["name"])
             run = measure_document(path, document, settings)
             first_path, first_document, first = measured.setdefault(run.name, (path, document, run))
             if _content(first_document, first) != _content(document, run):
@@ -43,6 +46,15 @@ def check_sheets(workspace: Workspace, paths: Sequence[Path]) -> tuple[list[Meas
         refused = run.results.opened.logs.refused
         summary.failures += [failure_message(source.path, why) for source, why in refused]
     return runs, summary
+
+
+def _unconfirmed(path: Path, run: str) -> list[str]:
+    """The guesses of a draft, for as long as their marks stand in the sheet."""
+    return [
+        f"{run}: CHECK `{mark.key}` in line {mark.line} of {path.name}: {mark.reason}. "
+        "Delete that comment once the line is right."
+        for mark in check_marks(read_text(path))
+    ]
 
 
 def _content(document: Document, run: MeasuredRun) -> str:

@@ -194,7 +194,7 @@ def _repeats(one: Table, other: Table, clocks: dict[Table, Any], timing: Timing)
 def _file_line(log: DraftLog, folder: Path) -> Line:
     names = [table.file.name for table in log.files]
     if log.is_day_file and len(patterns := {_DAY_FILE.sub("????-??-??", n) for n in names}) == 1:
-        return Line("file", patterns.pop(), note="every day's file")
+        return Line("file", patterns.pop())
     if len(names) == 1:
         return Line("file", names[0])
     start = os.path.commonprefix(names).rstrip("0123456789-. ")  # noqa: RUF071

@@ -89,7 +89,9 @@ def map_channels(logs: Sequence[DraftLog], stages: int) -> None:
         units = likely_units(log.table, [o.candidate for o in own], [o.candidate for o in others])
         log.add(*(_line(offer, units[offer.candidate.position]) for offer in own))
         log.alternatives = [
-            replace(_line(o, units[o.candidate.position]), doubts=(), note="or this", used=False)
+            replace(
+                _line(o, units[o.candidate.position]), doubts=(), note="or this one", used=False
+            )
             for o in others
         ]
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-_COMMENTED_KEY = re.compile(
-    r"""\s*(?P<key>[^#=\s][^#=]*)=(?:"(?:[^"\\]|\\.)*+"|'[^']*'|[^#"'])*+#(?P<comment>.*)"""
-)
+from foulwatch.sheet.editing import DOUBT, SheetText
+from foulwatch.sheet.statements import statements
 
 
 @dataclass(frozen=True)
@@ -21,12 +20,14 @@ class Mark:
 
 def check_marks(text: str) -> list[Mark]:
     """The keys of a sheet that are in force and have CHECK in the comment on their line."""
-    marks = []
-    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
-        found = _COMMENTED_KEY.match(line)
-        if found and re.search(r"\bCHECK\b", found["comment"]):
-            reason = found["comment"].strip().removeprefix("CHECK").strip(":. ")
-            marks.append(Mark(number, found["key"].strip(' \t"'), reason))
+    if DOUBT not in text:
+        return []
+    reasons, marks, line = SheetText(text).doubts(), [], 1
+    for statement in statements(re.sub(r"\r\n?", "\n", text)):
+        if statement.keys in reasons:
+            key = ".".join(map(str, statement.keys[len(statement.table) :] or statement.keys[:1]))
+            marks.append(Mark(line, key, reasons[statement.keys].rstrip(".")))
+        line += statement.text.count("\n") + 1
     return marks
 
 

@@ -303,3 +303,13 @@ def test_only_keys_in_force_are_marks():
         '# CHECK all\n# a = 1 # CHECK\nb = "#CHECK"\nc = { d = "\\"#" }  # CHECK: why\r\ne = 1 # ok'
     )
     assert [(mark.line, mark.key, mark.reason) for mark in check_marks(text)] == [(4, "c", "why")]
+
+
+def test_check_repeats_a_mark_until_it_is_deleted(cli, tmp_path):
+    (log := tmp_path / "log.csv").write_text(table({"时间s": SECONDS, "Weight": FILLING}), "utf-8")
+    draft = cli("describe", log).out
+    assert draft.isascii()
+    (tmp_path / "run.toml").write_text(draft)
+    assert "CHECK `channels.permeate_mass`" in cli("check", tmp_path / "run.toml", status=1).err
+    assert "so g is a guess" in cli("check", filled_in(draft, tmp_path)).err
+    assert "CHECK" not in cli("check", filled_in(re.sub("# CHECK:.*", "", draft), tmp_path)).err
