@@ -104,7 +104,8 @@ def test_net_driving_pressure_on_feed_only(flows, factor):
 
 def test_salt_passage_and_pressure_drop_indices():
     day = stretch(steady(**RO, retentate_flow=1e-3, temperature=313.15), **RO_SHEET).days.iloc[0]
-    passage = 0.025 / (2 * np.log(2)) * 0.6527 / 1.0016
+    warming = np.exp(3020 * (1 / 293.15 - 1 / 298.15) + 2640 * (1 / 298.15 - 1 / 313.15))
+    passage = 0.025 / (2 * np.log(2)) / warming
     assert day["salt_passage_index"] / (20 * LMH) == pytest.approx(passage, rel=1e-3)
     assert day["feed_side_flow"] == pytest.approx(1.5e-3)
     assert day["pressure_drop_index"] * 1.5e-3**1.5 == pytest.approx(2e5)
