@@ -13,22 +13,31 @@ from foulwatch.db.database import Connection
 
 
 def sync_alerts(
-    connection: Connection, run_id: int | None, kinds: Collection[str], true_now: Sequence[Alert]
+    connection: Connection,
+    run_id: int | None,
+    kinds: Collection[str],
+    true_now: Sequence[Alert],
+    over: Sequence[Alert] = (),
 ) -> None:
-    """Among a run's alerts of these `kinds`, raise the new ones and close those no longer true."""
+    """Among a run's alerts of these `kinds`, raise the new ones and close those no longer true.
+
+    Those that are `over` are recorded too, as closed: they may have come and gone between passes.
+    """
     table = tables.alert
     statement = select(table).filter_by(run_id=run_id).where(table.c.kind.in_(kinds))
-    wanted = {(alert.kind, alert.key): alert for alert in true_now}
+    wanted = {(alert.kind, alert.key): alert for alert in (*over, *true_now)}
+    still = {(alert.kind, alert.key) for alert in true_now}
     for row in connection.execute(statement).all():
         alert = wanted.pop((row.kind, row.key), None)
-        state = {"open": alert is not None, "message": alert.message if alert else row.message}
+        is_open = (row.kind, row.key) in still
+        state = {"open": is_open, "message": alert.message if alert else row.message}
         if state != {"open": row.open, "message": row.message}:
-            if alert and not row.open:  # it has come back, and that nobody has seen
+            if is_open and not row.open:  # it has come back, and that nobody has seen
                 state |= {"acknowledged_us": None, "acknowledged_by": None}
             connection.execute(update(table).filter_by(id=row.id).values(state))
-    for alert in wanted.values():
+    for key, alert in wanted.items():
         values = {**vars(alert), "time_us": int(alert.time_us), "raised_us": now_us()}
-        connection.execute(insert(table).values(run_id=run_id, open=True, **values))
+        connection.execute(insert(table).values(run_id=run_id, open=key in still, **values))
 
 
 def open_alerts(connection: Connection, run_id: int) -> Sequence[Any]:

@@ -17,3 +17,11 @@ def save_finding(connection: Connection, run_id: int, kind: str, data: dict[str,
 
 def load_finding(connection: Connection, run_id: int, kind: str) -> dict[str, Any] | None:
     return connection.scalar(select(tables.finding.c.data).filter_by(run_id=run_id, kind=kind))
+
+
+def numbered_findings(connection: Connection, run_id: int, kind: str) -> list[dict[str, Any]]:
+    """Those of the kinds "KIND 1", "KIND 2" and so on, in the order of their numbers."""
+    finding = tables.finding.c
+    statement = select(finding.kind, finding.data).filter_by(run_id=run_id)
+    rows = connection.execute(statement.where(finding.kind.startswith(f"{kind} "))).all()
+    return [row.data for row in sorted(rows, key=lambda row: int(row.kind.split()[-1]))]

@@ -64,18 +64,19 @@ def watch_silence(connection: Connection, now_us: int) -> None:
 def fit_train(connection: Connection, run: StoredRun) -> list[Fit]:
     """The resistance model of each period, and the perceptron, scored on other trains too."""
     from foulwatch.modeling.trains.estimate import estimate_inputs, fit_estimate
-    from foulwatch.modeling.trains.series_fit import fit_periods
+    from foulwatch.modeling.trains.series_fit import fit_periods, stated_k_p
 
     def inputs(train: StoredRun) -> pd.DataFrame:
         days, analysis = _analysed(connection, train)
-        return estimate_inputs(days, analysis.periods)
+        return estimate_inputs(days, analysis.periods, stated_k_p(train.sheet))
 
     days, analysis = _analysed(connection, run)
     trains = stored_runs(connection, type="continuous", excluded=False)
     trains.sort(key=lambda train: train.campaign != run.campaign)
     others = ((train.name, inputs(train)) for train in trains if train.id != run.id)
-    estimate = fit_estimate(estimate_inputs(days, analysis.periods), others, OTHER_TRAINS)
-    fits = [*fit_periods(days, analysis.periods), *([estimate] if estimate else [])]
+    k_p = stated_k_p(run.sheet)
+    estimate = fit_estimate(estimate_inputs(days, analysis.periods, k_p), others, OTHER_TRAINS)
+    fits = [*fit_periods(days, analysis.periods, k_p), *([estimate] if estimate else [])]
     return [replace(fit, runs=[run.name]) for fit in fits]
 
 

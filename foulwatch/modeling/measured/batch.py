@@ -11,6 +11,7 @@ from foulwatch.modeling.measured.accounts import account_notes, run_span, tally
 from foulwatch.modeling.measured.assumptions import notes_on, notes_on_cuts
 from foulwatch.modeling.measured.detection import find_phases
 from foulwatch.modeling.measured.flux import Points, usable_flux
+from foulwatch.modeling.measured.limits import limit_spells
 from foulwatch.modeling.measured.phases import FEED, RINSE, WATER
 from foulwatch.modeling.measured.resistances import edge_resistance, split_resistances
 from foulwatch.modeling.measured.results import EarlierRm, Measurement
@@ -44,7 +45,8 @@ def measure_batch(
     firsts = (signal.time_us[0] for signal in signals.values() if len(signal.time_us))
     accounts = tally(ledger, run_span(sheet, timeline, firsts), sheet.zone)
     notes[:0] = notes_on(points) + notes_on_cuts(points, flags) + account_notes(accounts, sheet)
-    return Measurement(flux, table, None, resistances, flags, notes, accounts)
+    spells = limit_spells(signals, sheet, flux, table)
+    return Measurement(flux, table, None, resistances, flags, notes, accounts, spells=spells)
 
 
 def _refine_water(table: pd.DataFrame, points: Points) -> None:

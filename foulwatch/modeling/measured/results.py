@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from foulwatch.common.records import Flag, Note
+from foulwatch.modeling.measured.limits import Spell
 
 # A row per usable instant. `kind` is a position in PHASE_KINDS.
 FLUX_COLUMNS = (
@@ -26,7 +27,7 @@ PHASE_COLUMNS = (
 DAY_COLUMNS = (
     *("day", "points", "filtering_s", "volume", "flux", "tmp", "temperature", "solids"),
     *("permeability", "permeability_20c", "rt", "rrf", "rejection"),
-    *("feed_side_flow", "salt_passage_index", "pressure_drop_index"),
+    *("feed_side_flow", "salt_passage_index", "pressure_drop_index", "net_recovery"),
 )
 # A row per local day and rule; see `accounts.RULES`. `volume` is the permeate per area in m that
 # the meter or balance showed during `metered_s` of the `seconds`, and `reported` is what the
@@ -82,3 +83,4 @@ class Measurement:
     notes: list[Note] = field(default_factory=list)
     accounts: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=ACCOUNT_COLUMNS))
     stages: pd.DataFrame | None = None
+    spells: list[list[Spell]] = field(default_factory=list)  # for each of the sheet's limits

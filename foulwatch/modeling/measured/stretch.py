@@ -8,8 +8,10 @@ import numpy as np
 
 from foulwatch.modeling.measured.accounts import run_span, tally
 from foulwatch.modeling.measured.assumptions import missing_inputs, notes_on
+from foulwatch.modeling.measured.backwash_water import daily_net_recovery
 from foulwatch.modeling.measured.detection import find_phases
 from foulwatch.modeling.measured.flux import usable_flux
+from foulwatch.modeling.measured.limits import limit_spells
 from foulwatch.modeling.measured.phases import Phases
 from foulwatch.modeling.measured.resistances import figures, stated_rm
 from foulwatch.modeling.measured.results import EarlierRm, Measurement, Resistances
@@ -32,12 +34,14 @@ def measure_stretch(
     cut = Phases(*edges, phases.kind[inside], closed=phases.closed)
     table = phase_table(cut, flux, continued=starts < start_us)
     days = day_table(points, flux, table, (start_us, end_us))
+    days["net_recovery"] = daily_net_recovery(signals, sheet, cut, days)
     flags = [flag for flag in flags if start_us <= flag.start_us < end_us]
     notes = notes_on(points, opens_run=start_us <= timeline.first_us)
     first_us, last_us = run_span(sheet, timeline, ())
     accounts = tally(ledger, (max(first_us, start_us), min(last_us, end_us)), sheet.zone)
     stages = stage_table(points, (start_us, end_us)) if sheet.stage else None
-    return Measurement(flux, table, days, None, flags, notes, accounts, stages)
+    spells = limit_spells(signals, sheet, flux, table, (start_us, end_us))
+    return Measurement(flux, table, days, None, flags, notes, accounts, stages, spells)
 
 
 def train_resistances(sheet: RunSheet, earlier_rm: EarlierRm | None) -> Resistances:

@@ -69,8 +69,9 @@ def write_predictions(connection: Connection, run: StoredRun, made: list[RunPred
 
         if left_its_band(best.score):
             message = (
-                f"{run.name} left its predicted band: {best.score.coverage:.0%} of its flux lies "
-                f"inside, and the {best.model} model missed it by {best.score.mape:.1f} %."
+                f"{run.name} left its predicted band: {best.score.coverage:.0%} of its "
+                f"{best.prediction.response.word} lies inside, and the {best.model} model "
+                f"missed it by {best.score.mape:.1f} %."
             )
             if outside := best.prediction.outside_range:
                 message += f" The model had not seen such {', '.join(outside)}."

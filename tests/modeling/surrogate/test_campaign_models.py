@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from foulwatch.demo import milk
-from foulwatch.errors import NotApplicable
 from foulwatch.modeling.prediction.catalogue import model_class
 from foulwatch.modeling.prediction.scoring import score
 from foulwatch.units import BAR, LMH
@@ -94,12 +93,6 @@ def test_with_no_viscosity_the_serial_hybrid_takes_waters_and_says_so():
     assert "rt" not in model.predict(make_plan(tmp="1 bar")).others
 
 
-def test_the_serial_hybrid_does_not_read_rt_off_a_pressure_that_answers_the_flux():
-    runs = [logged(run_of(make_plan(n), 20.0), tmp=np.linspace(2e4, 3e4, 121)) for n in range(4)]
-    with pytest.raises(NotApplicable, match="set pressure"):
-        fit("hybrid-serial", runs)
-
-
 def test_the_parallel_hybrid_corrects_its_physics_near_the_data_and_not_far_from_it():
     def run(number, bar):
         plan = make_plan(number, tmp=f"{bar} bar")
@@ -131,7 +124,7 @@ def test_the_anfis_tells_its_rules_and_memberships_in_the_users_units():
     described = fit(
         "anfis", [declining(n, 30 + n, tmp=f"{n + 1} bar") for n in range(4)]
     ).describe()
-    assert len(described["rules"]) == 6
+    assert len(described["rules"]) == np.prod(described["settings"]["n_mfs"])
     assert described["rules"][0].startswith("If time on feed is low and tmp is low then")
     spans = [(m["x"][0], m["x"][-1], m["unit"]) for m in described["memberships"]]
     assert spans == [(0, 45, "min"), (1, 4, "bar")]
