@@ -123,7 +123,10 @@ def edit(path, old, new):
 _OF_THE_MOMENT = ["fit_id", "fitted_at", "predicted_at", "seen_at", "path"]
 
 
-def everything(cli, names=views.NAMES):
+_RESULTS = [name for name in views.NAMES if name != "changes"]  # which tells how they came about
+
+
+def everything(cli, names=_RESULTS):
     """Each view in a fixed order, without the columns that depend on when and where it was made."""
     frames = {}
     for name in names:

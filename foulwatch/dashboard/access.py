@@ -21,6 +21,7 @@ SAFETY_HEADERS = {
     # With no referrer at all, a browser would hide the origin of our own forms too.
     "Referrer-Policy": "same-origin",
 }
+CHALLENGE = {"WWW-Authenticate": 'Basic realm="foulwatch", charset="UTF-8"'}
 _HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::\d+)?")
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
 _LONGEST_NAME = 60
@@ -68,6 +69,10 @@ class Access:
             return named if _offers(headers, self.edit_token) else None
         passed_on = any(name in headers for name in _PROXY_HEADERS)
         return None if self.token or passed_on else _owner()
+
+    @property
+    def takes_edit_token(self) -> bool:
+        return bool(self.edit_token) and not self.read_only
 
     @property
     def why_not_editing(self) -> str:

@@ -9,6 +9,7 @@ from foulwatch.reports.blocks import Link
 
 MENU = {
     "/": "Overview",
+    "/add": "Add a run",
     "/trends": "Trends",
     "/history": "History",
     "/models": "Models",

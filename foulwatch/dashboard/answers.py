@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from contextvars import ContextVar
+from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Request, Response
 from fastapi.responses import HTMLResponse
@@ -15,6 +16,8 @@ from foulwatch.reports.blocks import Page
 from foulwatch.reports.exports import WRITERS
 from foulwatch.reports.render import file_name, render
 
+# For the request in hand: whether it may edit, or could with the edit token.
+OFFERS_EDITING = ContextVar("offers_editing", default=False)
 Format = Literal["json", "csv", "xlsx", "parquet"]
 _MEDIA_TYPES = {
     "json": "application/json",
@@ -41,9 +44,12 @@ def _troubles(request: Request) -> list[str]:
 Troubles = Annotated[list[str], Depends(_troubles)]
 
 
-def shown(page: Page, here: str = "", status: int = 200) -> HTMLResponse:
+def shown(
+    page: Page, here: str = "", status: int = 200, template: str = "dashboard.html", **context: Any
+) -> HTMLResponse:
     """`here` is the menu's entry that the page belongs to."""
-    html = render("dashboard.html", page, address=address, root="/", menu=MENU, here=here)
+    menu = {path: name for path, name in MENU.items() if path != "/add" or OFFERS_EDITING.get()}
+    html = render(template, page, address=address, root="/", menu=menu, here=here, **context)
     return HTMLResponse(html, status)
 
 

@@ -11,13 +11,21 @@ from starlette.exceptions import HTTPException
 
 from foulwatch import __version__
 from foulwatch.dashboard import api, routes
-from foulwatch.dashboard.access import SAFETY_HEADERS, Access
-from foulwatch.dashboard.answers import shown
+from foulwatch.dashboard.access import CHALLENGE, SAFETY_HEADERS, Access
+from foulwatch.dashboard.addresses import url
+from foulwatch.dashboard.answers import OFFERS_EDITING, shown
+from foulwatch.dashboard.editor import routes as editor_routes
+from foulwatch.dashboard.editor import upkeep_routes
+from foulwatch.dashboard.editor.saves import Saves
 from foulwatch.db.database import Database
 from foulwatch.errors import FoulwatchError, Unavailable
-from foulwatch.reports.blocks import Page
+from foulwatch.pipeline.editing.saving import EditedMeanwhile
+from foulwatch.reports.blocks import Href, Page
 from foulwatch.reports.render import assets
 from foulwatch.workspace import Workspace
+
+_OWN_ASSETS = ("dashboard.js", "upload.js", "editor.js", "editor.css")
+_FOR_SCRIPTS = ("/api/", "/add/", "/edit/")  # faults there are answered in JSON
 
 
 def create_app(
@@ -37,8 +45,10 @@ def create_app(
     )
     app.state.database, app.state.workspace = database, workspace
     app.state.access = access = Access(token, edit_token, read_only=read_only or workspace is None)
+    app.state.saves = Saves()
     app.include_router(api.router)
-    app.include_router(routes.router, include_in_schema=False)
+    for pages in (routes, editor_routes, upkeep_routes):
+        app.include_router(pages.router, include_in_schema=False)
     app.get("/assets/{name}", include_in_schema=False)(_asset)
     for fault in (FoulwatchError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(fault, _explain)
@@ -49,10 +59,11 @@ def create_app(
         if denied := access.denial(request.method, request.headers):
             response = PlainTextResponse(denied.message, denied.status)
             if denied.status == 401:
-                response.headers["WWW-Authenticate"] = 'Basic realm="foulwatch", charset="UTF-8"'
+                response.headers.update(CHALLENGE)
         elif "%00" in request.url.query:  # PostgreSQL's text cannot
             response = PlainTextResponse("An address cannot hold a null character.", 400)
         else:
+            OFFERS_EDITING.set(access.takes_edit_token or bool(access.editor(request.headers)))
             response = await answer(request)
         response.headers.update(SAFETY_HEADERS)
         return response
@@ -62,7 +73,7 @@ def create_app(
 
 def _asset(name: str) -> FileResponse:
     files = assets()
-    files["dashboard.js"] = files["charts.js"].with_name("dashboard.js")
+    files |= {own: files["charts.js"].with_name(own) for own in _OWN_ASSETS}
     if name not in files:
         raise HTTPException(404)
     # Windows' registry may give scripts a type that browsers refuse to run.
@@ -74,13 +85,19 @@ def _asset(name: str) -> FileResponse:
 def _explain(request: Request, error: Exception) -> Response:
     status, message = 500, "foulwatch has met a fault of its own. Its console shows the details."
     if isinstance(error, FoulwatchError):
-        status, message = 503 if isinstance(error, Unavailable) else 400, str(error)
+        status = 503 if isinstance(error, Unavailable) else 400
+        status, message = 409 if isinstance(error, EditedMeanwhile) else status, str(error)
     elif isinstance(error, RequestValidationError):
         first = error.errors()[0]
         status, message = 400, f"`{first['loc'][1]}` in the address: {first['msg']}."
     elif isinstance(error, HTTPException):
         status = error.status_code
         message = "There is nothing at this address." if status == 404 else f"{error.detail}."
-    if request.url.path.startswith("/api/"):
+    if request.url.path.startswith(_FOR_SCRIPTS):
         return JSONResponse({"error": message}, status)
-    return shown(Page("This cannot be shown", message, tone="bad"), status=status)
+    title = "This cannot be shown" if request.method == "GET" else "Nothing was changed"
+    run = request.query_params.get("name") if request.method == "POST" else None
+    links = [Href("Back to the run", url("/run", name=run))] if run else []
+    response = shown(Page(title, message, tone="bad", links=links), status=status)
+    response.headers.update(CHALLENGE if status == 401 else {})
+    return response

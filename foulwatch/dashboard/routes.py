@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.responses import JSONResponse
+from fastapi.responses import JSONResponse, RedirectResponse
 
 from foulwatch.dashboard import history, models, reference, sql_page, trends
 from foulwatch.dashboard.addresses import url
 from foulwatch.dashboard.answers import Store, Troubles, download, shown
-from foulwatch.db.runs import find_run
+from foulwatch.dashboard.editor.context import editor_of, way_on
+from foulwatch.dashboard.editor.upkeep import upkeep_of
+from foulwatch.db.files import sheets_with_problems
+from foulwatch.db.runs import find_run, has_runs
 from foulwatch.reports.blocks import Href
 from foulwatch.reports.pages.campaign import campaign_page
 from foulwatch.reports.pages.health import with_health
@@ -24,19 +28,27 @@ router = APIRouter()
 
 
 @router.get("/")
-def overview(store: Store, troubles: Troubles) -> Response:
+def overview(store: Store, troubles: Troubles, request: Request) -> Response:
+    editor = editor_of(request)
     with store.reading() as connection:
-        return shown(with_health(overview_page(connection), connection, troubles), "/")
+        if editor and not (has_runs(connection) or sheets_with_problems(connection)):
+            return RedirectResponse("/add", 303)
+        page = overview_page(connection, partial(way_on, editor.workspace) if editor else None)
+        return shown(with_health(page, connection, troubles), "/")
 
 
 @router.get("/run")
-def run(store: Store, name: str) -> Response:
+def run(store: Store, name: str, request: Request) -> Response:
     with store.reading() as connection:
         found = find_run(connection, name)
-        page = run_page(connection, found)
+        page, upkeep = run_page(connection, found), upkeep_of(connection, found, editor_of(request))
     links = [Href("Zoom from years to cycles", url("/trends", run=name))] * found.is_train
     links.append(Href("Download as one file", url("/report", name=name)))
-    return shown(replace(page, links=[*page.links, *links]))
+    if upkeep.may_edit:
+        more = "Note a cleaning, set thresholds, exclude" if found.is_train else "Exclude or undo"
+        links += [Href("Correct its sheet", url("/edit", name=name)), Href(more, "#upkeep")]
+    page = replace(page, links=[*page.links, *links])
+    return shown(page, template="editor/run.html", upkeep=upkeep)
 
 
 @router.get("/report")

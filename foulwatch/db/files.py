@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from sqlalchemy import delete, insert, select, update
@@ -65,6 +65,7 @@ class Problem:
     run: str | None = None
     sha256: str | None = None
     data_hash: str | None = None
+    sheet_path: str | None = field(default=None, compare=False)  # known once it is stored
 
 
 def load_problems(connection: Connection, **equal: Any) -> list[Problem]:

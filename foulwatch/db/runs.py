@@ -83,6 +83,10 @@ def stored_runs(connection: Connection, **equal: Any) -> list[StoredRun]:
     return sorted(runs, key=lambda run: (run.start_us, run.name))
 
 
+def has_runs(connection: Connection) -> bool:
+    return connection.scalar(select(tables.run.c.id).limit(1)) is not None
+
+
 def find_run(connection: Connection, name: str) -> StoredRun:
     if found := stored_runs(connection, name=name):
         return found[0]

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from foulwatch.common.atomic_files import partial_in
+from foulwatch.common.atomic_files import partial_in, write_atomically
 from foulwatch.errors import Unavailable
 
 _BLOCK = 1 << 20
@@ -54,6 +54,12 @@ class Archive:
                 partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
+        return sha256
+
+    def keep(self, content: bytes) -> str:
+        """For a small file, such as a sheet. Unlike `add`, it is safe while a pass is running."""
+        sha256 = hashlib.sha256(content).hexdigest()
+        write_atomically(self.path(sha256), content)
         return sha256
 
     def continues(self, earlier: str, later: str) -> bool:

@@ -16,7 +16,7 @@ from foulwatch.ingest.readers import read_log
 from foulwatch.ingest.sheets import Document, check_sheet, files_under, is_sheet, read_sheet
 from foulwatch.ingest.sources import Source
 from foulwatch.modeling.measured.results import EarlierRm
-from foulwatch.pipeline.ingesting.opened_run import open_run
+from foulwatch.pipeline.ingesting.opened_run import OpenedRun, open_run
 from foulwatch.pipeline.ingesting.result_views import VIEWS
 from foulwatch.pipeline.ingesting.run_files import RunFiles
 from foulwatch.pipeline.ingesting.run_logs import Reader, RunLogs
@@ -91,10 +91,19 @@ def measure_document(
     read: Reader = read_log,
     archived: tuple[Archive, Sequence[Source]] | None = None,
 ) -> MeasuredRun:
-    """Measure `document` as if it were the sheet at `path`, which need not exist.
+    """Measure `document` as if it were the sheet at `path`, which need not exist."""
+    opened = open_document(path, document, settings, read, archived)
+    return MeasuredRun(compute_results(opened, earlier_rm))
 
-    `archived` are a stored run's files, which stand in for logs that are no longer on disk.
-    """
+
+def open_document(
+    path: Path,
+    document: Document,
+    settings: Settings,
+    read: Reader = read_log,
+    archived: tuple[Archive, Sequence[Source]] | None = None,
+) -> OpenedRun:
+    """`archived` are a stored run's files, which stand in for logs that are no longer on disk."""
     archive, known = archived or (None, ())
 
     def locate(source: Source) -> LogFile:
@@ -106,8 +115,7 @@ def measure_document(
     sheet = check_sheet(document, path.name, settings.zone)
     files = RunFiles(path, document, known)
     files.find_logs(settings.limits.admits)
-    opened = open_run(files, RunLogs(sheet, settings.limits, locate, read), settings)
-    return MeasuredRun(compute_results(opened, earlier_rm))
+    return open_run(files, RunLogs(sheet, settings.limits, locate, read), settings)
 
 
 class RememberingReader:
@@ -125,8 +133,9 @@ class RememberingReader:
         others: Sequence[LogFile],
     ) -> LogTable:
         status = file.path.stat()
-        without_phases = {**vars(sheet), "phase": None, "name": None}
-        state = (status.st_size, status.st_mtime_ns, file, list(others), limits, without_phases)
+        clock, feed = (sheet.start, sheet.timezone), sheet.feed
+        said = (spec, clock, sheet.modes, len(sheet.stage), feed.permeate_density, feed.components)
+        state = (status.st_size, status.st_mtime_ns, file, list(others), limits, said)
         key = (file.path, sheet.log.index(spec))
         if key not in self._tables or self._tables[key][0] != state:
             self._tables[key] = state, read_log(file, spec, sheet, limits, others)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from foulwatch.db import files, measurements, readings, runs
+from foulwatch.db.changes import Change, record_change
 from foulwatch.db.database import Connection, Database
 from foulwatch.db.findings import save_finding
 from foulwatch.db.fits import outdate_run_fits
@@ -30,6 +31,7 @@ from foulwatch.pipeline.ingesting.run_record import condition_rows
 from foulwatch.pipeline.ingesting.train_stretches import write_stretches
 from foulwatch.pipeline.trains import update_train
 from foulwatch.settings import Settings
+from foulwatch.sheet.differences import differences
 
 
 def store_run(
@@ -59,6 +61,7 @@ def store_run(
     with database.writing() as connection:
         _claim(connection, found)
         run = runs.save_run(connection, sheet.name, **columns)
+        _record_correction(connection, found)
         if afresh:
             readings.clear_readings(connection, run.id)
             measurements.clear_results(connection, run.id)
@@ -113,6 +116,20 @@ def _write_batch(connection: Connection, stored: runs.StoredRun, batch: Batch) -
     measurements.replace_resistances(connection, stored.id, batch.resistances)
     measurements.replace_samples(connection, stored.id, batch.samples)
     runs.replace_notes(connection, stored.id, "measured", batch.notes)
+
+
+def _record_correction(connection: Connection, found: Changes) -> None:
+    """Nobody knows who edited a file, and its own date says when."""
+    if not (found.stored and found.sheet_changed):
+        return
+    what, now = differences(found.stored.document, found.document), found.sheet_file
+    was = next(source for source in found.known if source.role == "sheet")
+    if was.sha256 == now.sha256:  # it is in an included file
+        change = Change("sheet", what, None)
+    else:
+        before = was.sha256 if was.path == now.path else None
+        change = Change("sheet", what, None, before, now.sha256, time_us=now.stat[1] // 1000)
+    record_change(connection, found.name, change)
 
 
 def _archive(archive: Archive, found: Changes) -> None:

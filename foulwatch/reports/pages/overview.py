@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from textwrap import shorten
 from typing import Any
@@ -33,13 +34,24 @@ _EMPTY = (
 )
 
 
-def overview_page(connection: Connection) -> Page:
+WayOn = Callable[[Problem], Href | None]
+
+
+def overview_page(connection: Connection, way_on: WayOn | None = None) -> Page:
+    """`way_on` links a file that is not stored to where it can be seen to."""
     runs, problems = run_figures(connection), load_problems(connection)
     fleet, passes = Fleet.of(connection, runs), latest_activity(connection)
     alerts = view_rows(connection, "alerts", open=True).records()
+    seen = [alert for alert in alerts if alert["acknowledged_by"]]
+    alerts, by_name = [alert for alert in alerts if alert not in seen], {r.name: r for r in runs}
     sections = [
-        *_alerts(alerts, {run.name: run for run in runs}),
-        *_folding("Files that are not stored", ["File", "Status", "Why"], _problems(problems)),
+        *_alerts("Open alerts", alerts, by_name),
+        *(replace(part, folded=True) for part in _alerts("Acknowledged alerts", seen, by_name)),
+        *_folding(
+            "Files that are not stored",
+            ["File", "Status", "Why", "Next"],
+            _problems(problems, way_on),
+        ),
         fleet.train_section(lambda name: Link(name, "run", name)),
         fleet.membrane_section(_SHOWN),
         _new_runs(connection, runs),
@@ -66,7 +78,10 @@ def _lead(
     failed = [name for kind, name in _PASSES.items() if kind in passes and not passes[kind].ok]
     said += [f"The last {name.lower()} did not do all its work." for name in failed]
     if not said:
-        return "Nothing needs attention: no alert is open, and every file seen is stored.", "good"
+        return (
+            "Nothing needs attention: no alert waits to be seen, and every file seen is stored.",
+            "good",
+        )
     overdue = any(train.tone == "bad" for train in fleet.trains.values())
     return " ".join(said), "bad" if overdue else "warning"
 
@@ -81,7 +96,9 @@ def _folding(title: str, headers: Sequence[str], rows: Sequence[Sequence[Cell]])
     return sections
 
 
-def _alerts(alerts: list[dict[str, Any]], runs: Mapping[str, RunFigures]) -> list[Section]:
+def _alerts(
+    title: str, alerts: list[dict[str, Any]], runs: Mapping[str, RunFigures]
+) -> list[Section]:
     """A plant's come before the bench's, and the newest first."""
     found = [(runs.get(alert["run"]), alert["time"], alert["message"]) for alert in alerts]
     found.sort(key=lambda one: (not one[0] or one[0].is_train, one[1]), reverse=True)
@@ -93,15 +110,16 @@ def _alerts(alerts: list[dict[str, Any]], runs: Mapping[str, RunFigures]) -> lis
         ]
         for run, time, message in found
     ]
-    return _folding("Open alerts", ["Run", "Since", "What happened"], rows)
+    return _folding(title, ["Run", "Since", "What happened"], rows)
 
 
-def _problems(problems: Sequence[Problem]) -> list[list[Cell]]:
+def _problems(problems: Sequence[Problem], way_on: WayOn | None) -> list[list[Cell]]:
     return [
         [
             Fact("", problem.name, detail=problem.run or ""),
             Fact("", problem.status, tone="bad" if problem.status == "refused" else "plain"),
             problem.message,
+            (way_on(problem) if way_on else None) or "",
         ]
         for problem in sorted(problems, key=lambda problem: problem.status)
     ]

@@ -1,0 +1,126 @@
+"""The editor's plot: flux and every channel over one axis of time, with the phases behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from foulwatch.channels import FLUX_SOURCES
+from foulwatch.dashboard.editor.questions import channel_label
+from foulwatch.errors import FoulwatchError
+from foulwatch.modeling.numerics.signals import Signal
+from foulwatch.pipeline.editing.marking import Stretch, TimeAxis, stretches_of
+from foulwatch.pipeline.editing.preview import Preview
+from foulwatch.pipeline.measure import MeasuredRun
+from foulwatch.reports import charts
+from foulwatch.reports.digits import titled
+from foulwatch.reports.pages.run_signals import _PHASE_COLOURS as PHASE_COLOURS
+from foulwatch.reports.thinning import broken_at_gaps
+from foulwatch.sheet.moments import to_us
+from foulwatch.units import LMH
+
+_POINTS = 1200
+_MOST_SHADED = 120
+_MARGINS = {"l": 56, "r": 12, "t": 24, "b": 44}
+_TITLE_PX = 24
+_FIRST = (*FLUX_SOURCES, "tmp", "feed_pressure", "mode")
+_COLOURS = {**PHASE_COLOURS, "idle": charts.MUTED}
+
+
+def editor_plot(preview: Preview, run: MeasuredRun | None) -> dict[str, Any] | None:
+    if not (logs := preview.logs):
+        return None
+    sheet, signals = logs.sheet, preview.signals()
+    axis = TimeAxis(logs.timeline, isinstance(sheet.start, datetime))
+    panels: dict[str, Signal] = {}
+    if run and len(flux := run.results.joined("flux")):
+        panels["Flux (LMH)"] = Signal(flux["time_us"].to_numpy(), flux["flux"].to_numpy() / LMH)
+    for name in sorted(signals, key=lambda name: (*_FIRST, name).index(name)):
+        channel, signal = sheet.channel(name), signals[name]
+        values = channel.conversion.from_si(signal.values)
+        if name == "mode":  # text stands as a large number
+            values = (
+                np.unique(values, return_inverse=True)[1] if values.max(initial=0) > 1e5 else values
+            )
+        panels[f"{titled(channel_label(name), channel.unit)}, as logged"] = Signal(
+            signal.time_us, values
+        )
+    layout = _layout(list(panels), axis)
+    layout["shapes"] = _shading(_stretches(preview, run), axis)
+    data = [_line(title, panels[title], n, axis) for n, title in enumerate(panels, 1)]
+    return {"data": data, "layout": layout}
+
+
+def _line(title: str, signal: Signal, number: int, axis: TimeAxis) -> charts.Trace:
+    time_us, values = broken_at_gaps(signal.time_us, np.asarray(signal.values, float), _POINTS)
+    colour = charts.SERIES[6] if title.endswith("as logged") else charts.MEASURED
+    trace = charts.line(title, axis.positions(time_us), values, colour)
+    mode = "lines+markers" if len(values) < 80 else "lines"
+    style = {"color": colour, "width": 1.3}
+    return {**trace, "yaxis": f"y{number}", "mode": mode, "line": style, "hoverinfo": "x+y"}
+
+
+def _layout(titles: Sequence[str], axis: TimeAxis) -> dict[str, Any]:
+    """One panel above another, each under its title."""
+    panel_px = 150 if len(titles) <= 3 else 110 if len(titles) <= 6 else 80
+    total = panel_px * max(len(titles), 1) - _TITLE_PX
+    title = "Elapsed time (min)" if axis.elapsed else f"Time, {axis.timeline.zone}"
+    ends = (axis.timeline.first_us, axis.timeline.last_us)
+    layout: dict[str, Any] = {
+        "height": total + _MARGINS["t"] + _MARGINS["b"],
+        "margin": _MARGINS,
+        "showlegend": False,
+        "selectdirection": "h",
+        "annotations": [],
+        "xaxis": {
+            "type": "linear" if axis.elapsed else "date",
+            "title": {"text": charts.label(title)},
+            "anchor": f"y{max(len(titles), 1)}",
+            "uirevision": repr((axis.elapsed, ends)),  # a zoom lasts while the logs stay put
+        },
+    }
+    for n, name in enumerate(titles):
+        top = 1 - n * panel_px / total
+        domain = [max(top - (panel_px - _TITLE_PX) / total, 0), top]
+        layout[f"yaxis{n + 1 if n else ''}"] = {"domain": domain, "fixedrange": True, "nticks": 4}
+        place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}
+        layout["annotations"].append({"text": charts.label(name), "showarrow": False, **place})
+    return layout
+
+
+def _stretches(preview: Preview, run: MeasuredRun | None) -> Sequence[Stretch]:
+    """The phases as listed, else as found. Of a train, only the days that are left out."""
+    if run and (sheet := run.results.opened.sheet).type == "continuous":
+        days = ((days.start, days.end + timedelta(days=1)) for days in sheet.exclusion)
+        return [Stretch("idle", *(to_us(day, sheet.zone) for day in ends)) for ends in days]
+    with suppress(FoulwatchError):
+        if listed := preview.marking().phases:
+            return listed
+    found = stretches_of(run.results.joined("phases")) if run else []
+    return [phase for phase in found if phase.kind != "idle"]
+
+
+def _shading(stretches: Sequence[Stretch], axis: TimeAxis) -> list[Mapping[str, Any]]:
+    shapes: list[Mapping[str, Any]] = []
+    for phase in stretches[:_MOST_SHADED]:
+        x0, x1 = charts.plain(axis.positions([phase.start_us, phase.end_us]))
+        name = "left out" if phase.kind == "idle" else phase.kind
+        shapes.append(
+            {
+                "type": "rect",
+                "layer": "below",
+                "x0": x0,
+                "x1": x1,
+                "yref": "paper",
+                "y0": 0,
+                "y1": 1,
+                "line": {"width": 0},
+                "fillcolor": charts.translucent(_COLOURS[phase.kind], 0.18),
+                "label": {"text": name * (len(stretches) <= 12), "textposition": "bottom center"},
+            }
+        )
+    return shapes

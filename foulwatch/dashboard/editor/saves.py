@@ -1,0 +1,63 @@
+"""Saves take their turn after any pass, in a thread of their own, so that a page can say so."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
+
+from foulwatch.dashboard.addresses import url
+from foulwatch.errors import FoulwatchError
+from foulwatch.operating.passes import exclusively, unexpected
+from foulwatch.workspace import Workspace
+
+_PATIENCE_S = 2.0  # a save that is quicker than this needs no page of its own
+_REMEMBERED = 200
+
+
+@dataclass
+class Save:
+    """`sheet` is the address at which its sheet can be mended, should it be refused."""
+
+    run: str
+    sheet: str
+    started: bool = False
+    fault: str = ""
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+    work: Future[None] = field(default_factory=Future)
+
+    def address(self) -> str:
+        """Where to send the browser now."""
+        wait([self.work], _PATIENCE_S)
+        if self.work.done() and not self.fault:
+            return url("/run", name=self.run)
+        return url("/saving", save=self.key, name=self.run)
+
+
+class Saves:
+    """They are made in the order asked for. A dashboard that is stopped finishes them first."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, "save")
+        self._saves: dict[str, Save] = {}
+
+    def start(self, workspace: Workspace, save: Save, step: Callable[[], None]) -> Save:
+        def make() -> None:
+            try:
+                with exclusively(workspace):
+                    save.started = True
+                    step()
+            except FoulwatchError as error:
+                save.fault = str(error)
+            except Exception as error:
+                save.fault = unexpected(save.run, error)
+
+        save.work = self._thread.submit(make)
+        self._saves[save.key] = save
+        for key in list(self._saves)[:-_REMEMBERED]:
+            self._saves.pop(key, None)
+        return save
+
+    def find(self, key: str) -> Save | None:
+        return self._saves.get(key)

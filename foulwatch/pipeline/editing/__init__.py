@@ -1,0 +1,1 @@
+"""Adding and correcting runs from the browser. Only files are written; `ingest` does the rest."""

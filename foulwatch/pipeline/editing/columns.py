@@ -1,0 +1,191 @@
+"""A log's columns as a spreadsheet shows them, and what its `[[log]]` table uses each for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foulwatch.channels import CHANNELS, split_stage
+from foulwatch.ingest.logs import LogFile
+from foulwatch.ingest.readers.formats import open_grid
+from foulwatch.ingest.readers.grid import Grid, Heading
+from foulwatch.ingest.readers.headings import heading_unit, matching
+from foulwatch.ingest.readers.source import Source
+from foulwatch.settings import Limits
+from foulwatch.sheet.editing import SheetText, value_at
+from foulwatch.sheet.log import Column, FileSpec
+from foulwatch.sheet.strict_tables import validated
+from foulwatch.units import measures
+
+TIME, DATE = "time", "date"  # what a column may be used for, beside a channel
+FIRST_ROWS = 5
+MOST_COLUMNS = 120
+_MOST_MODES = 40
+LogKeys = Mapping[str, Any]  # a `[[log]]` table as it is written
+
+
+@dataclass(frozen=True)
+class LogHead:
+    """`cells` are the first of each column that is shown. `modes` are the values in the mode
+    column, with each one's share of the rows. `time` and `value` are as in `Grid`."""
+
+    headings: Sequence[Heading]
+    cells: Mapping[int, Sequence[str]]
+    modes: Mapping[str, float]
+    time: tuple[int, ...]
+    value: int | None
+
+    def position(self, column: object) -> int | None:
+        if isinstance(column, int):
+            return column - 1 if 0 < column <= len(self.headings) else None
+        return next(iter(matching(str(column), self.headings)), None)
+
+    def column(self, position: int) -> Column:
+        """The column's name if that finds it, else its number."""
+        name = self.headings[position].name
+        return name if name and matching(name, self.headings) == [position] else position + 1
+
+    def uses(self, log: LogKeys) -> dict[int, str]:
+        """By position: TIME, DATE or a channel's name."""
+        clock = [self.position(column) for column in _time_columns(log)] or list(self.time)
+        uses = dict(
+            zip(clock, [DATE, TIME] if len(clock) == 2 else [TIME] * len(clock), strict=True)
+        )
+        for name, column in _channel_columns(log).items():
+            uses[self.position(column) if self.value is None else self.value] = name
+        return {position: use for position, use in uses.items() if position is not None}
+
+    def has_columns_of(self, log: LogKeys) -> bool:
+        columns = [*_time_columns(log), *_channel_columns(log).values()]
+        return self.value is not None or None not in map(self.position, columns)
+
+
+def log_head(file: LogFile, log: LogKeys, limits: Limits) -> LogHead:
+    known = FileSpec.keys()
+    spec = validated(FileSpec, {key: log[key] for key in known if key in log}, file.name)
+    status, mode = file.path.stat(), _channel_columns(log).get("mode")
+    # The columns that are asked for decide which line is the header, and which sheet is meant.
+    asked = tuple(_time_columns(log)), tuple(_channel_columns(log).values())
+    place = (file.name, file.path, tuple(file.companions.items()), status.st_mtime_ns)
+    return _head(place, spec.model_dump_json(exclude_none=True), asked, mode, limits)
+
+
+@lru_cache(maxsize=32)
+def _head(
+    place: tuple[str, Path, Any, int], spec: str, asked: Any, mode: Column | None, limits: Limits
+) -> LogHead:
+    file = LogFile(place[0], place[1], dict(place[2]))
+    grid = open_grid(Source(file, limits, FileSpec.model_validate_json(spec), *asked))
+    head = LogHead(grid.headings, {}, {}, grid.time, grid.value)
+    used = {head.position(column) for columns in asked for column in columns}
+    shown = [n for n in range(len(grid.headings)) if n < MOST_COLUMNS or n in used]
+    modes = None if mode is None else head.position(mode)
+    shares = {} if modes is None else _shares(_loaded(grid, [modes]).get(modes))
+    return LogHead(grid.headings, _first_cells(grid, shown), shares, grid.time, grid.value)
+
+
+def _loaded(grid: Grid, positions: list[int]) -> dict[int, pa.ChunkedArray]:
+    parts = grid.load(list(dict.fromkeys([*grid.time, *positions])))
+    return {position: cells for part in reversed(parts) for position, cells in part.cells.items()}
+
+
+def _first_cells(grid: Grid, shown: list[int]) -> dict[int, Sequence[str]]:
+    if grid.sample and not grid.tagged and not grid.time:
+        rows = [row for row in grid.sample if any(row)][:FIRST_ROWS]
+        return {n: [row[n] if n < len(row) else "" for row in rows] for n in shown}
+    loaded = _loaded(grid, shown)
+    first = {n: loaded[n][:FIRST_ROWS].to_pylist() if n in loaded else [] for n in shown}
+    return {n: ["" if c is None else str(c) for c in cells] for n, cells in first.items()}
+
+
+def _shares(cells: pa.ChunkedArray | None) -> dict[str, float]:
+    if cells is None:
+        return {}
+    found = pc.value_counts(pc.utf8_trim_whitespace(cells.drop_null().cast(pa.string())))
+    counts = sorted(((one["counts"], one["values"]) for one in found.to_pylist()), reverse=True)
+    return {value: count / len(cells) for count, value in counts[:_MOST_MODES] if value}
+
+
+def _in_full(given: object) -> dict[str, Any]:
+    """`time = "t"` is short for `time = { column = "t" }`, and so it is with a channel."""
+    return dict(given) if isinstance(given, Mapping) else {} if given is None else {"column": given}
+
+
+def _time_columns(log: LogKeys) -> list[Column]:
+    given = _in_full(log.get("time")).get("column")
+    return [c for c in (given if isinstance(given, list) else [given]) if isinstance(c, str | int)]
+
+
+def _channel_columns(log: LogKeys) -> dict[str, Column]:
+    channels = log.get("channels")
+    specs = channels.items() if isinstance(channels, Mapping) else ()
+    columns = {name: _in_full(spec).get("column", name) for name, spec in specs}
+    return {name: column for name, column in columns.items() if isinstance(column, str | int)}
+
+
+def with_use(sheet: SheetText, number: int, head: LogHead, position: int, use: str) -> SheetText:
+    """Use a column of a log for the time, the date, a channel or, with no `use`, nothing."""
+    keys, column = ("log", number), head.column(position)
+    log = value_at(sheet.document, keys)
+    uses = head.uses(log)
+    was = uses.pop(position, "")
+    if was and was not in (TIME, DATE):
+        sheet = sheet.with_value((*keys, "channels", was), None)
+    if {was, use} & {TIME, DATE}:
+        clock = {role: head.column(n) for n, role in uses.items()} | {use: column}
+        columns = [clock[role] for role in (DATE, TIME) if role in clock]
+        # A unit or a format was the old column's. A wrong clock is wrong in any column.
+        old = _in_full(log.get("time"))
+        kept = {key: old[key] for key in ("zone", "offset", "dayfirst") if key in old}
+        named = columns if columns[1:] else next(iter(columns), None)
+        time = {"column": named, **kept} if kept and columns else named
+        sheet = sheet.with_value((*keys, "time"), time)
+        sheet = sheet.with_value((*keys, "interval"), None) if columns else sheet
+    if use and use not in (TIME, DATE):
+        channel = CHANNELS.get(split_stage(use)[1])
+        before = _in_full(value_at(log, ("channels", was))).get("unit")
+        stated = (unit for unit in (heading_unit(head.headings[position]), before) if unit)
+        unit = next((u for u in stated if not channel or measures(u, channel.si_unit)), None)
+        spec = {"column": column} | ({"unit": unit} if unit and use != "mode" else {})
+        sheet = sheet.with_value((*keys, "channels", use), None)
+        sheet = sheet.with_value((*keys, "channels", use), spec)
+    if "mode" in (was, use):  # the list was of another column's values
+        sheet = sheet.with_value(("modes",), None)
+    return sheet
+
+
+def with_mode(sheet: SheetText, value: str, kind: str) -> SheetText:
+    """List a value of the mode column under one kind of phase; one that is not listed is idle."""
+    listed = modes_listed(sheet.document)
+    was = kind_of_mode(listed, value)
+    for name in dict.fromkeys((was, kind)):
+        values = [v for v in listed.get(name, []) if _mode(v) != _mode(value)]
+        if name == kind != "idle":
+            code = _mode(value)
+            values.append(value if isinstance(code, str) else int(code) if code % 1 == 0 else code)
+        sheet = sheet.with_value(("modes", name), values or None)
+    # The modes now say what the rig was doing, in place of any phases.
+    return sheet.with_value(("phase",), None)
+
+
+def modes_listed(document: Mapping[str, Any]) -> dict[str, list[Any]]:
+    modes = document.get("modes")
+    given = modes.items() if isinstance(modes, Mapping) else ()
+    return {kind: values if isinstance(values, list) else [values] for kind, values in given}
+
+
+def kind_of_mode(listed: Mapping[str, list[Any]], value: str) -> str:
+    return next((kind for kind in listed if _mode(value) in map(_mode, listed[kind])), "idle")
+
+
+def _mode(value: object) -> float | str:
+    try:
+        return float(str(value))
+    except ValueError:
+        return str(value).strip().casefold()
