@@ -105,6 +105,8 @@ def _describe(details: RunDetails) -> None:
     for view, shown in _SECTIONS.items():
         if not (is_train and view == "phases"):
             section(view.replace("_", " ").capitalize(), rows(view), shown)
+    account = _account_totals(details.rows("accounts"))
+    section("Account: what was used, and what was left out", account, account.columns)
     flags = _flag_totals(details.rows("flags"))
     section("Flags", flags, flags.columns)
     remarks = [f"{n['kind'].capitalize()}: {n['message']}" for n in rows("notes").records()]
@@ -112,6 +114,18 @@ def _describe(details: RunDetails) -> None:
     say("\nNotes" if remarks else "", result=True)
     for remark in remarks:
         paragraph(remark)
+
+
+def _account_totals(accounts: Rows) -> Rows:
+    """By use, the used first, and then all together. Litres that nothing showed stay blank."""
+    days = accounts.records()
+    uses = sorted({day["use"] for day in days}, key=lambda use: (use != "used", use))
+    totals = []
+    for use in [*uses, "in all"] if len(uses) > 1 else uses:
+        own = [day for day in days if use in (day["use"], "in all")]
+        litres = [day["permeate_l"] for day in own if day["permeate_l"] is not None]
+        totals.append((use, sum(day["hours"] for day in own), sum(litres) if litres else None))
+    return Rows(("use", "hours", "permeate_l"), totals)
 
 
 def _flag_totals(flags: Rows) -> Rows:

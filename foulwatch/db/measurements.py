@@ -9,6 +9,7 @@ import pandas as pd
 from sqlalchemy import Table, delete, insert, select
 
 from foulwatch.db import tables
+from foulwatch.db.accounts import replace_accounts
 from foulwatch.db.bulk import insert_numbers, select_numbers
 from foulwatch.db.database import Connection
 from foulwatch.db.readings import load_flags, load_readings
@@ -32,6 +33,7 @@ def clear_results(connection: Connection, run_id: int) -> None:
     """Remove all that was computed from a run's readings, but for fits and predictions."""
     for table in (
         *(tables.flux, tables.phase, tables.flag, tables.note, tables.day, tables.sample),
+        tables.account,
         *(tables.cleaning, tables.period, tables.forecast, tables.finding),
     ):
         connection.execute(delete(table).filter_by(run_id=run_id))
@@ -48,6 +50,7 @@ def replace_measurement(
         connection.execute(delete(table).filter_by(run_id=run.id).where(inside))
         columns = {n: frame[n].to_numpy(np.int64 if n in _WHOLE_NUMBERS else float) for n in names}
         insert_numbers(connection, table, columns, run_id=run.id)
+    replace_accounts(connection, run.id, measured.accounts)
     if measured.days is not None:
         _replace_days(connection, run.id, measured.days, window, run.zone)
 

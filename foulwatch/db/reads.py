@@ -21,6 +21,7 @@ _ORDER = {
     "files": ("run", "file"),
     "rejected_rows": ("run", "file", "line"),
     "flags": ("run", "started_at", "channel"),
+    "accounts": ("run", "day", "use"),
     "notes": ("run", "kind", "message"),
     "flux": ("run", "elapsed_s"),
     "phases": ("run", "position"),

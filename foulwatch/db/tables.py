@@ -217,6 +217,16 @@ day = Table(
     *_optional(Double, "salt_passage_normalised", "pressure_drop_normalised"),
     *_optional(Double, "net_recovery"),
 )
+# A day's time and permeate per area under one rule; see ACCOUNT_COLUMNS.
+account = Table(
+    "account",
+    metadata,
+    _owner("run"),
+    *_required(Date, "day"),
+    *_required(Text, "use", "rule"),
+    *_required(Double, "seconds", "metered_s", "reported", "leeway"),
+    *_optional(Double, "volume"),
+)
 cleaning = Table(
     "cleaning",
     metadata,

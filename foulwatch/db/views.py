@@ -96,6 +96,10 @@ _VIEWS = {
         SELECT r.name AS run, x.channel, x.reason, TIME[x.start_us] AS started_at,
             TIME[x.end_us] AS ended_at, x.readings
         FROM flag {_OF_RUN}""",
+    "accounts": f"""
+        SELECT r.name AS run, x.day, x.use, SUM(x.seconds) / 3600 AS hours,
+            SUM(x.volume * r.area) * 1e3 AS permeate_l
+        FROM account {_OF_RUN} GROUP BY r.name, x.day, x.use""",
     "notes": f"SELECT DISTINCT r.name AS run, x.kind, x.message FROM note {_OF_RUN}",
     "flux": f"""
         SELECT r.name AS run, TIME[x.time_us] AS time, ELAPSED[x.time_us] AS elapsed_s,

@@ -9,9 +9,26 @@ down_revision = "0001"
 
 def upgrade() -> None:
     _history()
+    _accounts()
     _bench()
     _operating()
     _constant_flux()
+
+
+def _accounts() -> None:
+    totals = ("seconds", "metered_s", "reported", "leeway")
+    op.create_table(
+        "account",
+        sa.Column("run_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("use", "rule")),
+        *(sa.Column(name, sa.Double(), nullable=False) for name in totals),
+        sa.Column("volume", sa.Double()),
+        sa.ForeignKeyConstraint(
+            ["run_id"], ["run.id"], name="fk_account_run_id", ondelete="CASCADE"
+        ),
+    )
+    op.create_index("ix_account_run_id", "account", ["run_id"])
 
 
 def _history() -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
@@ -16,7 +16,7 @@ from foulwatch.modeling.measured.stops import METER_OFFSET, STOP_SHARE
 from foulwatch.modeling.numerics.signals import Instants
 from foulwatch.sheet.moments import Timeline, from_us, to_us
 from foulwatch.sheet.run import RunSheet
-from foulwatch.units import LMH, SECOND_US
+from foulwatch.units import HOUR, LITRE, LMH, SECOND_US
 
 # Each rule's use, and its name in the store and in messages.
 RULES = {
@@ -84,12 +84,25 @@ def tally(ledger: Ledger, span: tuple[int, int], zone: ZoneInfo) -> pd.DataFrame
     return pd.DataFrame(dict(zip(ACCOUNT_COLUMNS, columns, strict=True)))
 
 
-def silent_days(known: Sequence[date], span: tuple[int, int], zone: ZoneInfo) -> pd.DataFrame:
-    """Rows of `no data` for the days of a train that lie in stretches with no readings at all."""
-    nothing = tally(
-        Ledger(np.zeros(0, np.int64), np.zeros(0, np.intp), *np.zeros((3, 0))), span, zone
-    )
-    return nothing[~nothing["day"].isin(list(known))]
+def unaccounted(accounts: pd.DataFrame, span: tuple[int, int], zone: ZoneInfo) -> pd.DataFrame:
+    """Rows of `no data` for the time of a train that lies in stretches with no readings at all."""
+    nothing = Ledger(np.zeros(0, np.int64), np.zeros(0, np.intp), *np.zeros((3, 0)))
+    rows = tally(nothing, span, zone)
+    rows["seconds"] -= rows["day"].map(accounts.groupby("day")["seconds"].sum()).fillna(0)
+    return rows[rows["seconds"] > 1e-3]
+
+
+def account_totals(accounts: pd.DataFrame, area: float | None) -> pd.DataFrame:
+    """A row per rule over the whole run: use, rule, hours, time_pct and permeate_l."""
+    sums = accounts.groupby(["use", "rule"])[["seconds", "volume"]].sum(min_count=1)
+    sums = sums.sort_index(level="use", key=lambda uses: uses.map(USES.index), sort_remaining=False)
+    seconds, litres = sums["seconds"], sums["volume"] * (area or np.nan) / LITRE
+    totals = {
+        "hours": seconds / HOUR,
+        "time_pct": 100 * seconds / seconds.sum(),
+        "permeate_l": litres,
+    }
+    return pd.DataFrame(totals).reset_index()
 
 
 def account_notes(accounts: pd.DataFrame, sheet: RunSheet) -> list[Note]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from foulwatch.common.records import Note
 from foulwatch.ingest.validation.sheet_mistakes import sheet_mistakes, timing_mistakes
+from foulwatch.modeling.measured.accounts import run_span
 from foulwatch.pipeline.ingesting.run_files import RunFiles
 from foulwatch.pipeline.ingesting.run_logs import RunLogs
 from foulwatch.pipeline.ingesting.run_record import file_notes
@@ -36,11 +37,7 @@ def open_run(files: RunFiles, logs: RunLogs, settings: Settings, afresh: bool = 
     sheet, spans = logs.sheet, logs.spans()
     first_us, last_us = min(s[0] for s in spans.values()), max(s[1] for s in spans.values())
     timeline = sheet.timeline(first_us, last_us)
-    start_us, end_us = timeline.first_us, timeline.last_us
-    # A log that several runs share covers more than this one.
-    if (phases := sheet.spans(timeline)) and phases[0].start_us < end_us:
-        start_us = max(phases[0].start_us, first_us)
-        end_us = max(min(phases[-1].end_us, end_us), start_us)
+    start_us, end_us = run_span(sheet, timeline, [first_us])
     notes = [*sheet_mistakes(sheet), *timing_mistakes(sheet, timeline, spans), *file_notes(logs)]
     if "timezone" not in files.document and not settings.timezone:
         assumed = f"The sheet names no time zone: {sheet.timezone} is assumed."

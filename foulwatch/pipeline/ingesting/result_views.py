@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from foulwatch.channels import PHASE_KINDS
+from foulwatch.modeling.measured.accounts import unaccounted
 from foulwatch.modeling.trains.analysis import SHOWN_DAYS
 from foulwatch.pipeline.ingesting.run_record import condition_rows
 from foulwatch.pipeline.ingesting.run_results import RunResults
-from foulwatch.units import BAR, LMH, SECOND_US, ZERO_CELSIUS
+from foulwatch.units import BAR, HOUR, LITRE, LMH, SECOND_US, ZERO_CELSIUS
 
 _LMH_PER_BAR = LMH / BAR
 
@@ -85,6 +86,15 @@ def _flags(results: RunResults) -> pd.DataFrame:
     flags = _table(rows, "channel reason started_at ended_at readings")
     flags = flags.assign(started_at=_times(flags["started_at"]), ended_at=_times(flags["ended_at"]))
     return flags.sort_values(["started_at", "channel"])
+
+
+def _accounts(results: RunResults) -> pd.DataFrame:
+    opened, known = results.opened, results.joined("accounts")
+    silent = unaccounted(known, (opened.start_us, opened.end_us), opened.sheet.zone)
+    rows = pd.concat([known, silent]) if len(silent) else known
+    sums = rows.groupby(["day", "use"])[["seconds", "volume"]].sum(min_count=1)
+    litres = sums["volume"] * (opened.sheet.area or np.nan) / LITRE
+    return pd.DataFrame({"hours": sums["seconds"] / HOUR, "permeate_l": litres}).reset_index()
 
 
 def _notes(results: RunResults) -> pd.DataFrame:
@@ -181,6 +191,7 @@ VIEWS: dict[str, Callable[[RunResults], pd.DataFrame]] = {
     "files": _files,
     "rejected_rows": _rejected_rows,
     "flags": _flags,
+    "accounts": _accounts,
     "notes": _notes,
     "flux": _flux,
     "phases": _phases,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.common.records import Alert, Flag, Note
+from foulwatch.modeling.measured.accounts import account_notes
 from foulwatch.modeling.measured.results import EarlierRm, Measurement, Resistances
 from foulwatch.modeling.measured.stretch import train_resistances
 from foulwatch.modeling.trains.alerts import train_alerts
@@ -58,7 +59,12 @@ def compute_results(opened: OpenedRun, earlier_rm: EarlierRm | None = None) -> R
         parts,
         train_resistances(sheet, earlier_rm),
         [flag for part in parts for flag in part.flags],
-        [*opened.notes, *(note for part in parts for note in part.notes), *train.notes],
+        [
+            *opened.notes,
+            *(note for part in parts for note in part.notes),
+            *train.notes,
+            *account_notes(_joined(parts, "accounts"), sheet),
+        ],
         train=train,
         alerts=train_alerts(train, sheet),
     )
