@@ -32,6 +32,11 @@ def keep_only(connection: Connection, run_id: int, first: date, last: date) -> N
     connection.execute(delete(tables.account).filter_by(run_id=run_id).where(outside))
 
 
+def has_accounts(connection: Connection, run_id: int) -> bool:
+    statement = select(tables.account.c.day).filter_by(run_id=run_id).limit(1)
+    return connection.execute(statement).first() is not None
+
+
 def load_accounts(connection: Connection, run_id: int) -> pd.DataFrame:
     """A Measurement's `accounts`. A run that release 0.1.0 stored has none until `rebuild`."""
     columns = [tables.account.c[name] for name in ACCOUNT_COLUMNS]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from foulwatch.db import files, measurements, readings, runs
+from foulwatch.db.accounts import has_accounts
 from foulwatch.db.changes import Change, record_change
 from foulwatch.db.database import Connection, Database
 from foulwatch.db.findings import save_finding
@@ -18,7 +19,7 @@ from foulwatch.ingest.archive import Archive
 from foulwatch.ingest.companions import companions
 from foulwatch.ingest.sheets import check_sheet
 from foulwatch.ingest.sources import Source
-from foulwatch.ingest.windows import EVERYTHING
+from foulwatch.ingest.windows import EVERYTHING, stretch_at
 from foulwatch.modeling.measured.results import EarlierRm
 from foulwatch.modeling.measured.stretch import train_resistances
 from foulwatch.pipeline.ingesting.batch import Batch, compute_batch
@@ -28,6 +29,7 @@ from foulwatch.pipeline.ingesting.predictions import predict_run, write_predicti
 from foulwatch.pipeline.ingesting.run_files import hash_of
 from foulwatch.pipeline.ingesting.run_logs import RunLogs
 from foulwatch.pipeline.ingesting.run_record import condition_rows
+from foulwatch.pipeline.ingesting.train_accounts import close_accounts
 from foulwatch.pipeline.ingesting.train_stretches import write_stretches
 from foulwatch.pipeline.trains import update_train
 from foulwatch.settings import Settings
@@ -43,6 +45,10 @@ def store_run(
     sheet = check_sheet(found.document, found.path.name, zone)
     afresh |= found.sheet_changed or sheet.type == "batch" or bool(sheet.phase)
     afresh |= found.stored is not None and found.stored.timezone != sheet.timezone
+    if found.stored and not afresh:
+        with database.reading() as connection:
+            # Release 0.1.0 kept no account, and its days must not be mixed with newer ones.
+            afresh = not has_accounts(connection, found.stored.id)
     _archive(archive, found)
     run_logs = RunLogs(sheet, settings.limits, lambda source: source.archived(archive))
     opened = open_run(found, run_logs, settings, afresh)
@@ -72,7 +78,11 @@ def store_run(
             write_predictions(connection, run, predictions)
             resistances = batch.resistances
         else:
+            if found.stored and found.stored.end_us < run.end_us:
+                # What was the last reading now stands for some time, however far off the next is.
+                opened.logs.touched.add(stretch_at(found.stored.end_us, run.zone))
             write_stretches(connection, run, opened)
+            close_accounts(connection, run)
             resistances = train_resistances(sheet, earlier_rm)
             measurements.replace_resistances(connection, run.id, resistances)
             update_train(connection, run)
