@@ -118,6 +118,8 @@ def place_of(keys: Keys) -> str:
 
 
 def _as_text(value: Any, kind: str) -> str:
+    if kind == "list" and isinstance(value, list):
+        return "; ".join(map(str, value))
     if isinstance(value, str):
         return value.replace("T", " ", 1) if kind == "date" else value
     return "" if value is None else as_toml(value)

@@ -13,7 +13,7 @@ from foulwatch.dashboard.editor.inputs import Answers, Doubt, Input, control
 from foulwatch.dashboard.editor.questions import Question, channel_label, units_of
 from foulwatch.errors import Refusal
 from foulwatch.ingest.readers.headings import split_unit
-from foulwatch.pipeline.editing.columns import DATE, TIME, LogHead
+from foulwatch.pipeline.editing.columns import DATE, TIME, WHERE, LogHead, row_filters
 from foulwatch.reports.digits import unit_text
 from foulwatch.sheet.editing import tables_at, value_at
 
@@ -68,6 +68,14 @@ def _column(answers: Answers, number: int, head: LogHead, position: int, use: st
     cells = [c if len(c) <= _WIDEST_CELL else f"{c[:_WIDEST_CELL]}…" for c in head.cells[position]]
     if not use:
         return ShownColumn(heading, cells, chosen, None, None, [])
+    if use == WHERE:
+        filters = row_filters(tables_at(answers.document, "log")[number])
+        key = next(key for key in filters if head.position(key) == position)
+        doubts = answers.doubts(("log", number, WHERE), heading)
+        wanted = answers.input(
+            Question("", f"Value of {heading}", "list"), "log", number, WHERE, key
+        )
+        return ShownColumn(heading, cells, chosen, wanted, None, doubts)
     keys = ("log", number, "time") if use in (TIME, DATE) else ("log", number, "channels", use)
     doubts = answers.doubts(keys, heading)
     units = units_of(use)
@@ -96,5 +104,6 @@ def _uses(document: Mapping[str, Any], heading: str) -> dict[str, str]:
         names += [f"feed_{component}", f"permeate_{component}"]
     uses = {"": "not used", TIME: "Time", DATE: "Date, beside a time of day"}
     uses |= {name: channel_label(name) for name in names}
+    uses |= {WHERE: "Only rows where this is…"} if heading else {}
     own = re.sub(r"\W+", "_", split_unit(heading)[0].lower()).strip("_")
     return uses if not own or own in uses else {**uses, own: f"Keep as {own}"}

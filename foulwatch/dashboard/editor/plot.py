@@ -87,6 +87,7 @@ def _layout(titles: Sequence[str], axis: TimeAxis) -> dict[str, Any]:
         top = 1 - n * panel_px / total
         domain = [max(top - (panel_px - _TITLE_PX) / total, 0), top]
         layout[f"yaxis{n + 1 if n else ''}"] = {"domain": domain, "fixedrange": True, "nticks": 4}
+        layout["yaxis"]["rangemode"] = "tozero"  # the first panel is of flux, or of its source
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}
         layout["annotations"].append({"text": charts.label(name), "showarrow": False, **place})
     return layout

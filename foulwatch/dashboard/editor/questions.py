@@ -23,7 +23,7 @@ class Question:
 
     @property
     def keys(self) -> Keys:
-        return tuple(self.path.split("."))
+        return tuple(filter(None, self.path.split(".")))
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,8 @@ READING = (  # of one [[log]]
     _measure("time.offset", "Add to every time", _TIMES),
     _measure("interval", "Time between rows", _TIMES, "for a log with no times"),
     _measure("hold", "A value stands for up to", _TIMES, "if logged only on change"),
+    Question("missing", "Values that mean no reading", "list", example="-9999; 32767"),
+    Question("good", "Quality codes that mean good", "list", example="0; 192"),
 )
 TIME_UNITS = {"": "as found", **{unit: unit for unit in ("s", "min", "h", "d", "ms")}}
 _NOTE = Question("note", "Note")

@@ -23,7 +23,7 @@ from foulwatch.sheet.log import Column, FileSpec
 from foulwatch.sheet.strict_tables import validated
 from foulwatch.units import measures
 
-TIME, DATE = "time", "date"  # what a column may be used for, beside a channel
+TIME, DATE, WHERE = "time", "date", "where"  # what a column may be used for, but for a channel
 FIRST_ROWS = 5
 MOST_COLUMNS = 120
 _MOST_MODES = 40
@@ -52,11 +52,12 @@ class LogHead:
         return name if name and matching(name, self.headings) == [position] else position + 1
 
     def uses(self, log: LogKeys) -> dict[int, str]:
-        """By position: TIME, DATE or a channel's name."""
+        """By position: TIME, DATE, WHERE or a channel's name."""
         clock = [self.position(column) for column in _time_columns(log)] or list(self.time)
         uses = dict(
             zip(clock, [DATE, TIME] if len(clock) == 2 else [TIME] * len(clock), strict=True)
         )
+        uses |= dict.fromkeys(map(self.position, row_filters(log)), WHERE)
         for name, column in _channel_columns(log).items():
             uses[self.position(column) if self.value is None else self.value] = name
         return {position: use for position, use in uses.items() if position is not None}
@@ -112,6 +113,11 @@ def _shares(cells: pa.ChunkedArray | None) -> dict[str, float]:
     return {value: count / len(cells) for count, value in counts[:_MOST_MODES] if value}
 
 
+def row_filters(log: LogKeys) -> Mapping[str, Any]:
+    where = log.get(WHERE)
+    return where if isinstance(where, Mapping) else {}
+
+
 def _in_full(given: object) -> dict[str, Any]:
     """`time = "t"` is short for `time = { column = "t" }`, and so it is with a channel."""
     return dict(given) if isinstance(given, Mapping) else {} if given is None else {"column": given}
@@ -135,7 +141,12 @@ def with_use(sheet: SheetText, number: int, head: LogHead, position: int, use: s
     log = value_at(sheet.document, keys)
     uses = head.uses(log)
     was = uses.pop(position, "")
-    if was and was not in (TIME, DATE):
+    if WHERE in (was, use):
+        kept = {name: v for name, v in row_filters(log).items() if head.position(name) != position}
+        if use == WHERE:
+            kept[str(column)] = next(iter(head.cells[position]), "")
+        sheet = sheet.with_value((*keys, WHERE), kept or None)
+    if was not in ("", TIME, DATE, WHERE):
         sheet = sheet.with_value((*keys, "channels", was), None)
     if {was, use} & {TIME, DATE}:
         clock = {role: head.column(n) for n, role in uses.items()} | {use: column}
@@ -147,7 +158,7 @@ def with_use(sheet: SheetText, number: int, head: LogHead, position: int, use: s
         time = {"column": named, **kept} if kept and columns else named
         sheet = sheet.with_value((*keys, "time"), time)
         sheet = sheet.with_value((*keys, "interval"), None) if columns else sheet
-    if use and use not in (TIME, DATE):
+    if use not in ("", TIME, DATE, WHERE):
         channel = CHANNELS.get(split_stage(use)[1])
         before = _in_full(value_at(log, ("channels", was))).get("unit")
         stated = (unit for unit in (heading_unit(head.headings[position]), before) if unit)

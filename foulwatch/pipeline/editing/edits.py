@@ -62,6 +62,7 @@ _VALUES: dict[str, Callable[..., Any]] = {
     "quantity": quantity,
     "number": _number,
     "date": _date,
+    "list": lambda text: [_number(word.strip()) for word in text.split(";")],
     "yes-no": lambda text: text == "true",
 }
 

@@ -18,7 +18,7 @@ from foulwatch.sheet.run import RunSheet
 from foulwatch.units import DAY_US, SECOND_US
 
 _MINUTE_US = 60 * SECOND_US
-_ROUND_STEPS_S = (1, 2, 5, 10, 30, 60, 300, 600, 1800, 3600)
+_ROUND_STEPS_S = (1, 3, 6, 30, 60, 300, 600, 1800, 3600)
 _STEPS_IN_A_DRAG = 100  # a hand is no steadier than this
 _SLIVER = 0.05  # of a phase and of a drag: less than this is a slip, and no phase
 _MOSTLY = 0.8
@@ -76,7 +76,7 @@ class Marking:
         """Elapsed time where the sheet gives a start, so that phases move with the logs."""
         if self.elapsed:
             seconds = round((instant - self.timeline.origin_us) / SECOND_US)
-            return f"{seconds} s" if seconds % 60 else f"{seconds // 60} min"
+            return f"{seconds} s" if seconds % 3 else f"{seconds / 60:.10g} min"  # 3 s is 0.05 min
         moment = from_us(instant, self.timeline.zone)
         if moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset():
             return moment.isoformat(" ", "seconds")  # this time of day comes twice
@@ -84,13 +84,24 @@ class Marking:
         return f"{moment:%H:%M:%S}" if short else f"{moment:%Y-%m-%d %H:%M:%S}"
 
     def rounded(self, dragged: Stretch) -> Stretch:
-        """To round times, within the logs."""
-        fine = (s for s in _ROUND_STEPS_S if s * SECOND_US * _STEPS_IN_A_DRAG <= dragged.length)
-        step = max(fine, default=1) * SECOND_US
+        """Each end goes to an end of the logs or of another kind of phase if one is very near,
+        and else to a round time."""
+        steadiness = dragged.length / _STEPS_IN_A_DRAG
+        step = (
+            max((s for s in _ROUND_STEPS_S if s * SECOND_US <= steadiness), default=1) * SECOND_US
+        )
         zero = self.timeline.origin_us if self.elapsed else 0
-        ends = [zero + round((t - zero) / step) * step for t in (dragged.start_us, dragged.end_us)]
         first, last = self.timeline.first_us, self.timeline.last_us
-        return Stretch(dragged.kind, max(ends[0], first), min(ends[1], last))
+        others = [phase for phase in self.phases if phase.kind != dragged.kind]
+        edges = [first, last, *(t for phase in others for t in (phase.start_us, phase.end_us))]
+
+        def settled(instant: int) -> int:
+            edge = min(edges, key=lambda edge: abs(edge - instant))
+            if abs(edge - instant) <= 2 * steadiness:
+                return edge
+            return min(max(zero + round((instant - zero) / step) * step, first), last)
+
+        return Stretch(dragged.kind, settled(dragged.start_us), settled(dragged.end_us))
 
     def marked(self, sheet: SheetText, new: Stretch, note: str = "") -> SheetText:
         """Other phases give way to it. One that it only corrects keeps its conditions."""
@@ -103,6 +114,7 @@ class Marking:
         for n, old in reversed(list(enumerate(self.phases))):
             parts = [new] if old is corrected else _left_of(old, new)
             sheet = self._replaced(sheet, n, old, parts)
+            sheet = sheet.confirmed(("phase", n, "kind")) if old is corrected else sheet
             starts[:0] = [part.start_us for part in parts]
         if corrected:
             return sheet
