@@ -11,6 +11,7 @@ from foulwatch.reports.blocks import Block, Link, Page, Section, Text, Tone
 from foulwatch.reports.digits import clock
 from foulwatch.reports.pages import diafiltration
 from foulwatch.reports.pages.laws import law_sections
+from foulwatch.reports.pages.run_accounts import account_section
 from foulwatch.reports.pages.run_prediction import prediction_sections, prediction_sentence
 from foulwatch.reports.pages.run_resistances import resistance_section, resistance_sentence
 from foulwatch.reports.pages.run_signals import Traces, flux_section, signal_section
@@ -31,7 +32,7 @@ def run_page(connection: Connection, run: StoredRun) -> Page:
         lead = f"{resistance_sentence(run, resistances, traces)} {predicted}".strip()
         sections = [
             resistance_section(resistances),
-            flux_section(run, traces),
+            flux_section(connection, run, traces),
             *prediction_sections(run, traces, predictions),
             *diafiltration.run_sections(connection, run),
             *law_sections(connection, run),
@@ -39,7 +40,12 @@ def run_page(connection: Connection, run: StoredRun) -> Page:
         ]
     span = f"{clock(run.start_us, run.zone)} to {clock(run.end_us, run.zone)}, {run.timezone}"
     subtitle = " · ".join(dict.fromkeys(filter(None, (run.campaign, run.membrane, run.feed, span))))
-    everything = [_remarks(connection, run), *sections, *source_sections(connection, run)]
+    everything = [
+        _remarks(connection, run),
+        *sections,
+        account_section(connection, run),
+        *source_sections(connection, run),
+    ]
     return Page(run.name, lead, everything, subtitle, tone, related_pages(run))
 
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from foulwatch.channels import PHASE_KINDS
+from foulwatch.channels import FLUX_SOURCES, PHASE_KINDS, PRESSURES
+from foulwatch.common.records import Flag
 from foulwatch.db.database import Connection
 from foulwatch.db.measurements import load_flux, load_phases
 from foulwatch.db.readings import load_flags, load_readings
@@ -21,6 +24,7 @@ from foulwatch.reports.thinning import broken_at_gaps, extremes
 from foulwatch.units import BAR, LMH, SECOND_US
 
 _POINTS = 1500
+_MOST_STRIPS = 200
 _MOST_PHASES = 60
 _PHASE_COLOURS = {
     "water": "#56B4E9",
@@ -82,12 +86,13 @@ class Traces:
         ]
 
 
-def flux_section(run: StoredRun, traces: Traces) -> Section:
+def flux_section(connection: Connection, run: StoredRun, traces: Traces) -> Section:
     flux, blocks = traces.flux, list[Block]()
     if flux.empty:
         blocks.append(Text("No flux could be computed. The raw signals below show why.", "warning"))
     else:
         measured = [traces.line("Measured", flux["time_us"], flux["flux"] / LMH)]
+        measured += _left_out(load_flags(connection, run.id), run, traces)
         layout: dict[str, Any] = {"shapes": traces.shading(), "yaxis": {"rangemode": "tozero"}}
         blocks.append(charts.chart("Flux", traces.axis, "Flux (LMH)", measured, **layout))
     working = traces.phases[traces.phases["kind"] > 0]
@@ -101,6 +106,26 @@ def flux_section(run: StoredRun, traces: Traces) -> Section:
     headers = ["Phase", "From", "Length (min)", "Flux (LMH)", "TMP (bar)", "Resistance (10¹² 1/m)"]
     caption = f"The first {len(rows)} of {len(working)} phases." * (len(rows) < len(working))
     return Section("Flux and phases", [*blocks, Table(headers, rows, caption)])
+
+
+def _left_out(flags: Sequence[Flag], run: StoredRun, traces: Traces) -> list[charts.Trace]:
+    """A strip along the time axis for each reason that readings gave no flux."""
+    source = next((name for name in (*FLUX_SOURCES, *PRESSURES) if name in run.sheet.mapped), "")
+    spans: dict[str, list[tuple[int, int]]] = {}
+    for flag in flags:
+        if flag.channel == source and flag.end_us >= run.start_us and flag.start_us <= run.end_us:
+            spans.setdefault(flag.reason, []).append((flag.start_us, flag.end_us))
+    stops = traces.phases[traces.phases["kind"] == PHASE_KINDS.index("idle")]
+    if len(stops):
+        spans["stopped"] = list(zip(stops["start_us"], stops["end_us"], strict=True))
+    strips = []
+    for (reason, each), colour in zip(spans.items(), cycle(charts.SERIES[1:])):
+        longest = sorted(each, key=lambda span: span[0] - span[1])[:_MOST_STRIPS]
+        edges = traces.x(np.clip(sorted(longest), run.start_us, run.end_us))
+        x = np.column_stack([edges, np.full(len(edges), np.nan)]).ravel()
+        strip = charts.points(f"Left out: {reason}", x, 0 * x, colour, size=6)
+        strips.append({**strip, "mode": "lines+markers", "line": {"color": colour, "width": 6}})
+    return strips
 
 
 def signal_section(connection: Connection, run: StoredRun, traces: Traces) -> Section:
