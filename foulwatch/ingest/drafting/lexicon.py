@@ -73,6 +73,7 @@ QUANTITIES = {
     "mode": r"betriebsart|zustand|schritt|模式|状态|步序|工况|"
     + whole("mode modus modo step paso phase fase state status estado etat program+[ae]?"),
 }
+AT_A_TEMPERATURE = r"\b2[05](?: ?(?:deg|grad)? ?c)?\b"  # as a flux is when it has been normalised
 ABSOLUTE = r"绝[对压]|" + whole(r"abs absol\w+")
 TOTAL = r"summe|zae?hler|累[计积]|" + whole(r"total\w* cum cumul\w* ac+umul\w* collected compteur")
 SIDES = {
@@ -130,7 +131,7 @@ FILLERS = (
     + VALUE
     + "|"
     + whole(
-        r"\d+ [a-z] process pv actual act current active measured meas avg average mean rate net "
+        r"\d+ [abdelsxy] process pv actual act current active measured meas avg average mean rate net "
         "water agua eau of the de del du la el der des im en system operating operation number no "
         "nr sensor meter gauge transmitter membrana ist gesamt combined overall ch channel col "
         "column untitled data control operacion marche fonctionnement electrical"

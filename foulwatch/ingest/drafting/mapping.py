@@ -64,7 +64,7 @@ def map_channels(logs: Sequence[DraftLog], stages: int) -> None:
     offers = sorted(_offers(logs, stages), key=lambda offer: offer.rank)
     lead = next((offer for offer in offers if offer.slot == "flux" and offer.eligible), None)
     equipment = lead.candidate.meaning.equipment if lead else frozenset()
-    offers = [replace(o, eligible=False) if _is_elsewhere(o, equipment) else o for o in offers]
+    offers = [_beside(offer, equipment) for offer in offers]
     offers.sort(key=lambda o: (o.rank, not equipment & o.candidate.meaning.equipment))
     # A doubtful column is not needed where better ones give the same by arithmetic.
     offered = {offer.channel for offer in offers if offer.eligible}
@@ -115,6 +115,17 @@ def _offers(logs: Sequence[DraftLog], stages: int) -> list[_Offer]:
             doubted = candidate.doubted(f"it is of stage {stage}, which is taken for the train")
             offers.append(_Offer(log, doubted, channel, usable and not has_train))
     return offers
+
+
+def _beside(offer: _Offer, equipment: frozenset[str]) -> _Offer:
+    """The offer as it stands beside a permeate of this equipment."""
+    if _is_elsewhere(offer, equipment):
+        return replace(offer, eligible=False)
+    numbered = sorted(name for name in equipment ^ offer.candidate.meaning.equipment if " " in name)
+    if not numbered or offer.channel in ("temperature", "ph", "feed_conductivity"):
+        return offer
+    why = f"of it and the permeate, only one is said to be of {numbered[0]}"
+    return replace(offer, candidate=offer.candidate.doubted(why))
 
 
 def _is_elsewhere(offer: _Offer, equipment: frozenset[str]) -> bool:

@@ -16,7 +16,7 @@ _FILTERING = r"filtra|filtering|produ[ck]|过滤|产水|制水"
 # controlling the pump, and "Product water" is production.
 _NAMES = {
     "water": r"^(?:(?:pure|clean|di) water|reinwasser ?|agua (?:pura|limpia)|eau pure|[纯清]水)"
-    r"(?: ?(?:flux|test|fluss|通量|测试))*$",
+    r"(?: ?(?:flux|test|fluss|通量|测试))*$|^(?:water|wasser|agua|eau|pwf|cwf)$",
     "clean": r"cleaning|reinig|chemi|limpieza|nettoyage|quimic|chimique|清洗|[酸碱药]洗|加强反洗|"
     + whole(r"clean(?!\swater) cip ceb soak\w*"),
     "backwash": r"back ?(?:wash|flush|puls)|ru?e?ckspu|(?:retro|contra|contre) ?lava|反冲?洗|"

@@ -17,7 +17,7 @@ from foulwatch.ingest.drafting.first_look import Table
 from foulwatch.ingest.drafting.lexicon import whole, words_of
 from foulwatch.ingest.drafting.logs import DraftLog
 from foulwatch.ingest.drafting.stretches import Stretch, find_stretches, kinds_of, rate_of
-from foulwatch.units import SECOND_US
+from foulwatch.units import DAY_US, SECOND_US
 
 MOST_PHASES = 20
 _WATER = r"(?:rein(?:st)?|ve ?|klar)?wasser|[纯清]水|去离子水|^水|" + whole(
@@ -27,7 +27,7 @@ _RINSED = r"rins\w*|flush\w*|back ?wash\w*|\w*spu?e?l\w*|enjuag\w*|aclarado|rinc
 _CLEANED = r"cleaning|cleaned|chemical|reinigung|limpieza|nettoyage|清洗|[酸碱]洗|" + whole(
     r"cip naoh na\soh naocl clean(?!\swater)"
 )
-_AFTER = r"后|" + whole("after post final fouled nach(?:her)? despues tras apres")
+_AFTER = r"后|" + whole("after post final fouled cleaned nach(?:her)? despues tras apres")
 _PLAIN = r"通量|测试|污染|过滤|前|初始|" + whole(
     r"\d+ [a-z] pure clean deioni[sz]ed distilled ultrapure tap before pre initial new virgin flux "
     "test permeability fouling filtration run phase step bar psi kpa mpa mbar vor(?:her)? fluss "
@@ -38,6 +38,7 @@ _PRESSURE = re.compile(r"(?i)(?<![\d.,])(\d+(?:[.,]\d+)?)[ _]?(m?bar|psi|kPa|MPa
 _ORDER = ("water", "feed", "water again", "rinse", "clean", "cleaned")
 _KINDS = ("feed", "rinse", "clean")
 _PAUSE_S = 100
+_LONGEST_PHASE_US = 7 * DAY_US  # anything longer is a plant's record
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ def phases_by_table(logs: Sequence[DraftLog]) -> list[TablePhase]:
 
     Logs whose clocks each start afresh are moved so that one follows the other.
     """
-    if len({log.table for log in logs}) < len(logs) or any(log.files[1:] for log in logs):
+    shared = len({log.table for log in logs}) < len(logs) or any(log.files[1:] for log in logs)
+    if shared or any(np.ptp(log.span_us) > _LONGEST_PHASE_US for log in logs):
         return []
     names = dict(zip(logs, _own_names([log.table for log in logs]), strict=True))
     restart = any(one.overlaps(other) for n, one in enumerate(logs) for other in logs[:n])

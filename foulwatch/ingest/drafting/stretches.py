@@ -57,7 +57,7 @@ def rate_of(total: Series) -> Series:
 def find_stretches(flow: Series, pressure: Series | None) -> list[Stretch]:
     """A stretch ends where the flow stops, or steps by over a fifth at the same pressure."""
     times = flow[0]
-    if len(times) < 4 * _SHORTEST:
+    if len(times) < 4 * _SHORTEST or times[0] == times[-1]:
         return []
     width = max((times[-1] - times[0]) / _BINS, 1.05 * np.median(np.diff(times)), 1)
     edges = np.arange(times[0], times[-1] + width, width).astype(np.int64)

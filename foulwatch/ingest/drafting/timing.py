@@ -23,7 +23,7 @@ from foulwatch.ingest.drafting.first_look import Table
 from foulwatch.ingest.drafting.lexicon import TIME, words_of
 from foulwatch.ingest.drafting.vocabulary import meaning_of
 from foulwatch.ingest.readers.grid import text_cells
-from foulwatch.ingest.readers.headings import heading_unit
+from foulwatch.ingest.readers.headings import heading_unit, split_unit
 from foulwatch.ingest.readers.opened import time_column
 from foulwatch.sheet.log import TimeSpec
 from foulwatch.sheet.moments import from_us
@@ -70,6 +70,8 @@ def find_timings(table: Table, others: Sequence[Table], timezone: str) -> list[T
     doubts: tuple[str, ...] = ()
     if not clocks and table.grid.value is None:
         clocks = _count_columns(table)
+        if clocks and not _is_plainly_time(table, clocks[0][0]):
+            doubts = ("it is not clear that this column is the time since the start",)
         if not clocks and (clocks := _unnamed_clock(table)):
             doubts = ("no heading names a time, but this column rises as a clock does",)
     free = [n for n in table.positions if not any(n in clock for clock in clocks)]
@@ -196,9 +198,16 @@ def _count_columns(table: Table) -> list[list[int]]:
     named = [n for n in table.positions if timely(n)]
     table.load(named)
     rising = [n for n in named if _rises(table.values(n))]
+    rising = [n for n in rising if _is_plainly_time(table, n)] or rising[:1]
     # A bare T that does not rise is a temperature.
     rest = [n for n in named if not meaning_of(table.grid.headings[n])]
     return [[n] for n in rising or rest[:1]]
+
+
+def _is_plainly_time(table: Table, position: int) -> bool:
+    """It rises, and is called time, or by nothing but its unit."""
+    words = words_of(split_unit(table.grid.headings[position].name)[0])
+    return bool(re.search(rf"{TIME}|^(t|ts|x value)?$", words)) and _rises(table.values(position))
 
 
 def _unnamed_clock(table: Table) -> list[list[int]]:

@@ -105,7 +105,9 @@ def _meaning(name: str, unit: str) -> Meaning | None:
     )
     if not quantity or len(sides) > 1 or (between and quantity != "pressure"):
         return None
-    if not sides and not ends:
+    computed |= bool({"flux", "flow"} & set(named) and words.take(lexicon.AT_A_TEMPERATURE))
+    lettered = not (sides or ends) and quantity in _USUAL_SIDE
+    if lettered:
         sides = [side for s, side in lexicon.SUBSCRIPTS.items() if words.take(whole(s))][:1]
     words.take(lexicon.FILLERS)
     absolute = quantity == "pressure" and unit.endswith(("bar", "psi", "Pa"))
@@ -117,6 +119,8 @@ def _meaning(name: str, unit: str) -> Meaning | None:
         return None
     if side and not (sides or between) and quantity in ("flow", "conductivity"):
         doubts.append(f"the heading names an inlet or outlet, which is taken for the {side}")
+    if lettered and sides:
+        doubts.append(f"one letter is taken to mean the {side}")
     if not named and not unit:
         doubts.append(f"that it is a {quantity} is told only by a symbol or tag")
     if words.left:
@@ -150,7 +154,7 @@ def _stage(words: _Words) -> tuple[int, bool]:
 
 
 def _equipment(words: _Words) -> frozenset[str]:
-    label = r"(?: (?:\d+|[ab])\b)"
+    label = r"(?: (?:\d+|[a-h])\b)"
     found = words.take(f"{whole(lexicon.EQUIPMENT)}{label}|(?:{lexicon.PROCESSES}){label}?")
     found += words.take(r"\d+ 号|\b(?:1st|2nd|first|second) pass\b")
     words.take(whole(lexicon.EQUIPMENT))

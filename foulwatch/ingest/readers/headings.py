@@ -52,6 +52,7 @@ _LETTER_APART = re.compile(r"[a-z][\s_/]+(?!h2o|ws)[a-z]+")
 _TOKEN_START = re.compile(r"[\s_,/]+|(?<=[\u4e00-\u9fff])(?=[A-Za-z°μ%])")
 # What follows these is below the line of a longer unit, as the mL of "mg/mL" is.
 _PART_OF_A_UNIT = re.compile(r"(?i)[(\[][^)\]]*$|(?<![a-z])([mμunk]?(g|mol|eq)|ft3|cm3)[/_]$")
+_CLOCK = re.compile(r"(?i)time|zeit|sec|milli|micro|elaps|clock|tick|^t(?![a-z])")
 _CONDUCTIVITY = re.compile(r"(?i)conduct|leitf|leitw|电导|(?<![a-z])(cond|ec|lf)(?![a-z])")
 
 
@@ -78,7 +79,9 @@ def split_unit(name: str) -> tuple[str, str]:
 
     def unit_in(token: str) -> str:
         # Meters leave out the "/cm" of a conductivity.
-        siemens = fold(token) in ("ms", "us", "μs") and _CONDUCTIVITY.search(name)
+        siemens = (fold(token) in ("ms", "us", "μs") and _CONDUCTIVITY.search(name)) or (
+            token in ("mS", "uS", "μS") and not _CLOCK.search(name)
+        )
         return known_unit(f"{token}/cm" if siemens else token)
 
     for found in reversed(list(_BRACKETED.finditer(name))):

@@ -132,6 +132,16 @@ def test_the_columns_of_two_trains_are_not_mixed(tmp_path):
     assert "Train 2" in doubts(draft)["permeate_flow"]
 
 
+def test_a_second_pass_is_not_taken_to_run_on_the_first_ones_pressure(tmp_path):
+    log = {"Time": stamps(), "Feed pressure (bar)": 55, "Pass 2 permeate flow (m3/h)": 40}
+    assert "pass 2" in doubts(drafted(tmp_path, log=table(log)))["feed_pressure"]
+
+
+def test_a_setting_in_seconds_is_no_sure_clock(tmp_path):
+    log = {"Backwash interval (s)": [600] * ROWS, "Permeate (g)": FILLING}
+    assert "time" in doubts(drafted(tmp_path, log=table(log)))
+
+
 def test_two_trains_in_files_of_one_layout_are_not_joined(tmp_path):
     files = {"a1.csv": table(RO), "a2.csv": table(RO | {"Feed flow (m3/h)": 99})}
     assert "a2.csv" in doubts(drafted(tmp_path, **files))["file"]

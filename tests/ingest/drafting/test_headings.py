@@ -84,6 +84,10 @@ ECp | permeate_conductivity
 Cartridge filter inlet pressure (bar) | feed_pressure bar
 Feed tank temperature (C) | temperature degC
 Flux calc (LMH) | flux LMH
+Flux25 (LMH) | flux LMH
+Flux_n (LMH) | flux LMH
+Pressure C (bar) | retentate_pressure bar
+Train C pressure (bar) | tmp bar
 Ciśnienie (bar) | tmp bar
 电导率 | feed_conductivity
 """

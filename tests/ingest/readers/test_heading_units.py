@@ -20,6 +20,7 @@ from tests.ingest.readers.bench import CLEAN, read_all
         ("Head (m H2O)", "mH2O"),
         ("Permeate Conductivity (uS)", "uS/cm"),
         ("Reject Conductivity (mS)", "mS/cm"),
+        ("Feed (mS)", "mS/cm"),
         ("Seconds (mS)", "ms"),
         ("时间s", "s"),
         ("产水流量（m³/h）", "m3/h"),
