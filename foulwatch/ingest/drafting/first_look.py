@@ -112,7 +112,7 @@ def sources_in(name: str, path: Path, limits: Limits) -> list[Source]:
     return [source]
 
 
-def open_table(source: Source, keys: Sequence[Line] = ()) -> Table:
+def look_at(source: Source, keys: Sequence[Line] = ()) -> Table:
     grid = open_grid(source)
     if not grid.headings:
         raise source.refusal("it holds no table of readings", "Check the file.")

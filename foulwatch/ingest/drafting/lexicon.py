@@ -131,7 +131,8 @@ FILLERS = (
     + VALUE
     + "|"
     + whole(
-        r"\d+ [abdelsxy] process pv actual act current active measured meas avg average mean rate net "
+        r"\d+ [abdelsxy] process pv actual act current active measured meas avg average mean "
+        "rate net "
         "water agua eau of the de del du la el der des im en system operating operation number no "
         "nr sensor meter gauge transmitter membrana ist gesamt combined overall ch channel col "
         "column untitled data control operacion marche fonctionnement electrical"

@@ -15,7 +15,7 @@ import numpy as np
 from foulwatch.channels import FLUX_SOURCES
 from foulwatch.errors import Refusal
 from foulwatch.ingest.clocks.date_order import date_in_name
-from foulwatch.ingest.clocks.ticks import ClockError
+from foulwatch.ingest.clocks.ticks import ClockError, Ticks
 from foulwatch.ingest.drafting.candidates import Candidate, find_candidates
 from foulwatch.ingest.drafting.first_look import Table
 from foulwatch.ingest.drafting.lines import Line, guess, paragraph, some
@@ -177,7 +177,7 @@ def _share_most(one: tuple[int, int], other: tuple[int, int]) -> bool:
     return 2 * shared >= min(one[1] - one[0], other[1] - other[0]) and shared >= 0
 
 
-def _repeats(one: Table, other: Table, clocks: dict[Table, Any], timing: Timing) -> bool:
+def _repeats(one: Table, other: Table, clocks: dict[Table, Ticks], timing: Timing) -> bool:
     """Whether they agree where their times do, as two exports of one record would."""
     _, mine, theirs = np.intersect1d(clocks[one].us, clocks[other].us, return_indices=True)
     if one.grid.tagged:

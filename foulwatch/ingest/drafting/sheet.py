@@ -19,10 +19,10 @@ from foulwatch.ingest.drafting.historian import (
     hold_line,
     is_status,
     missing_line,
-    open_export,
 )
 from foulwatch.ingest.drafting.lines import Line, comment, missing, paragraph
 from foulwatch.ingest.drafting.logs import DraftLog, by_layout, logs_of
+from foulwatch.ingest.drafting.long_tables import open_export
 from foulwatch.ingest.drafting.mapping import count_stages, map_channels
 from foulwatch.ingest.drafting.modes import mode_lines
 from foulwatch.ingest.drafting.phase_tables import TablePhase, names_tell_phases, phases_by_table

@@ -51,7 +51,7 @@ def bad_quality(
     for code, count in zip(codes, np.bincount(which, minlength=len(codes)).tolist(), strict=True):
         if isinstance(code, int):
             counts[code] += count
-    good, guess = _good_codes(counts, name)
+    good, guess = good_codes(counts, name)
     bad = [_is_bad_word(c, name) if isinstance(c, str) else c not in good for c in codes]
     example = f"good = {sorted(good or counts)[:1]}"
     warning = f"in `{heading}`, {guess}. List the good codes in its [[log]], as in {example}."
@@ -87,7 +87,7 @@ def _code(word: str) -> Code:
     return int(found[1]) if found else word
 
 
-def _good_codes(counts: Counter[int], name: str) -> tuple[set[int], str]:
+def good_codes(counts: Counter[int], name: str) -> tuple[set[int], str]:
     """The codes that mean good, and what was guessed, if the codes do not show their system."""
     if not counts:
         return set(), ""
