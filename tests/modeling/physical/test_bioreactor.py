@@ -1,30 +1,38 @@
+"""The study's case, as the manual gives it."""
+
 import pytest
 
-from foulwatch.modeling.measured.water import viscosity
-from foulwatch.modeling.physical.bioreactor import (
-    cake_resistance,
-    fouling_resistance,
-)
-from foulwatch.units import BAR, DAY, LMH
+from foulwatch.modeling import cake_resistance, k_p_from_shear
+from foulwatch.units import LMH
+from tests.test_docs import examples
 
-CAKE = cake_resistance(solids=14.5, flux=20.8 * LMH)
+(STUDY,) = examples("docs/methods/bioreactor.md", "toml")
 
 
-@pytest.mark.parametrize(
-    ("days", "rf_max", "k_f", "lmh_per_bar"),
-    [
-        (0, 6.5e12, 0.001, 438),
-        (50, 6.5e12, 0.001, 316),
-        (80, 7.5e12, 0.00015, 395),
-        (151, 9.9e12, 0.0015, 127),
-        (26, 3e12, 0.0004, 422),
-    ],
-)
-def test_the_studys_parameters_give_its_periods(days, rf_max, k_f, lmh_per_bar):
-    fouling = fouling_resistance(days * DAY, rf_max, k_f / DAY)
-    permeability = 1 / (viscosity(293.15) * (0.82e12 + CAKE + fouling))
-    assert permeability * BAR / LMH == pytest.approx(lmh_per_bar, abs=0.6)
+def simulated(cli, tmp_path, case, *options, status=0):
+    (tmp_path / "mbr.toml").write_text(case)
+    return cli("simulate", tmp_path / "mbr.toml", "--format", "json", *options, status=status)
 
 
-def test_the_studys_cake_is_a_thousandth_of_its_membrane():
-    assert pytest.approx(0.001, abs=0.0002) == CAKE / 0.82e12
+def test_the_studys_parameters_give_the_permeabilities_worked_out_by_hand(cli, tmp_path):
+    days = simulated(cli, tmp_path, STUDY, "--report", tmp_path / "mbr.html").json()
+    permeability = [day["permeability_lmh_bar"] for day in days]
+    assert [permeability[day] for day in (0, 51, 132, 284)] == pytest.approx([438] * 4, abs=0.6)
+    ends = [permeability[day] for day in (50, 131, 283, 310)]
+    assert ends == pytest.approx([316, 395, 127, 422], abs=0.6)
+    assert days[0]["rc_per_m"] / days[0]["rm_per_m"] == pytest.approx(0.001, abs=0.0002)
+    assert "lowest on day 283" in (tmp_path / "mbr.html").read_text("utf-8")
+
+
+def test_half_the_shear_squares_the_cakes_growth_with_flux():
+    full, half = (cake_resistance(1, 20 * LMH, 1, k_p_from_shear(s, 1e-5)) for s in (1.4, 0.7))
+    assert half == pytest.approx(full**2)
+
+
+def test_a_period_may_run_at_its_own_flux_and_one_far_past_the_shear_is_doubted(cli, tmp_path):
+    done = simulated(cli, tmp_path, STUDY + 'flux = "200 LMH"')
+    assert [done.json()[day]["flux_lmh"] for day in (283, 284)] == pytest.approx([20.8, 200])
+    assert "4 times k_p" in done.err
+    assert (
+        "no pressure could" in simulated(cli, tmp_path, STUDY + 'floc_size = "1 nm"', status=1).err
+    )

@@ -2,6 +2,8 @@ import pandas as pd
 import pytest
 
 from foulwatch.modeling.trains.estimate import estimate_inputs, fit_estimate
+from foulwatch.reports.pages.bioreactor import model_sections
+from foulwatch.units import BAR, LMH
 from tests.modeling.trains.simulated import analysed, daily_table, on, sawtooth
 
 DAILY = sawtooth([50, 60, 45, 55], 0.007, noise=0.03)
@@ -39,3 +41,16 @@ def test_later_days_reach_neither_training_nor_scaling():
 
 def test_too_few_days_give_no_fit():
     assert fit_estimate(inputs(DAILY.head(40))) is None
+
+
+def test_the_search_is_kept_and_the_page_draws_it_and_both_trains():
+    other = inputs(sawtooth([40, 50, 40, 50], 0.008, noise=0.03, seed=4) / 3)
+    fit = fit_estimate(inputs(DAILY), [("other", other)])
+    errors = {tuple(one["hidden"]): one["error"] for one in fit.details["search"]}
+    assert len(errors) == 19 and errors[tuple(fit.settings["hidden"])] == min(errors.values())
+    (section,) = model_sections([fit])
+    *_, parity, search = section.blocks
+    assert parity.data[1]["x"] == pytest.approx(
+        other["permeability"][-len(parity.data[1]["x"]) :].to_numpy() * BAR / LMH, rel=1e-3
+    )
+    assert [trace["x"] for trace in search.data] == [list(range(1, 11))] * 2

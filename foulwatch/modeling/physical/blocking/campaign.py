@@ -113,7 +113,7 @@ class DeclineModel(_CampaignLaw):
         return Prediction(np.maximum(np.concatenate(flux), _TRICKLE), note=note)
 
     def _pressure(self, plan: Plan) -> Prediction:
-        course, dependence = Course.of([plan]), self.scaling.dependence
+        course, dependence = Course.of([plan], [slice(None)]), self.scaling.dependence
         note, levers = dependence.assumptions(course.settings), dependence.levers(course.settings)
         if course.is_cycled and "kept" not in self.scaling.theory:
             note += " No training run has a second feed phase, so none is taken to remove fouling."

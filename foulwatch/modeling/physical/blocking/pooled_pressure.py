@@ -34,30 +34,30 @@ _TOLERANCE = 1e-4
 class Course:
     """The rows of one or more plans, end to end.
 
-    `settings` has the flux and temperature of each. `seconds` is the time on feed since the row
-    before. `run_start` and `phase_start` are the positions at which a row's run and phase began.
+    `settings` has the flux and temperature of each. `seconds` is the time in its phase since the
+    row before, and `rest` the time that a phase went on after its last row. `run_start` and
+    `phase_start` are the positions at which a row's run and phase began.
     """
 
     settings: Array
     seconds: Array
+    rest: Array
     run_start: Indices
     phase_start: Indices
 
     @classmethod
-    def of(cls, plans: Sequence[Plan], rows: Sequence[Indices] | None = None) -> Course:
+    def of(cls, plans: Sequence[Plan], rows: Sequence[Indices | slice]) -> Course:
         parts, first = [], 0
-        for plan, own in zip(
-            plans, rows or [np.arange(len(p.schedule)) for p in plans], strict=True
-        ):
-            settings = [
-                plan.conditions.get(n, plan.column(n))[own] for n in ("flux", "temperature")
-            ]
-            phase, feed_s = plan.column("phase")[own], plan.column("feed_s")[own]
+        for plan, own in zip(plans, rows, strict=True):
+            given = [plan.conditions.get(n, plan.column(n))[own] for n in ("flux", "temperature")]
+            phase, feed_s, phase_s = (plan.column(n)[own] for n in ("phase", "feed_s", "phase_s"))
             opening = np.searchsorted(phase, phase)
-            seconds = np.diff(feed_s, prepend=0.0)
-            seconds[opening] = plan.column("phase_s")[own][opening]
-            parts.append((np.column_stack(settings), seconds, 0 * opening + first, opening + first))
-            first += len(own)
+            since = np.diff(feed_s, prepend=0.0)
+            seconds = np.minimum(since, phase_s)
+            rest = np.append((since - seconds)[1:], 0.0)
+            starts = np.full(len(phase), first), opening + first
+            parts.append((np.column_stack(given), seconds, rest, *starts))
+            first += len(phase)
         return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     @property
@@ -74,8 +74,9 @@ def rising_pressure(
     constants = dict(zip(scaling.theory, scaling.constants(values, levers).T, strict=True))
     depositing = np.maximum(course.settings[:, 0] - constants.get("J_ss", 0.0), 0)
     # Time as if at the reference flux and with K = 1, which is all that the law needs.
-    steps = constants["K"] * depositing * course.seconds / reference
-    before = np.cumsum(steps) - steps
+    pace = constants["K"] * depositing / reference
+    steps, whole = pace * course.seconds, pace * (course.seconds + course.rest)
+    before = np.cumsum(whole) - whole
     earlier = before[course.phase_start] - before[course.run_start]
     clock = before + steps - before[course.phase_start] + constants.get("kept", 1.0) * earlier
     openness = laws.constant_flux_permeability(law, clock, reference, 1.0)
