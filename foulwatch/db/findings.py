@@ -10,6 +10,8 @@ from foulwatch.db import tables
 from foulwatch.db.database import Connection
 from foulwatch.db.runs import replace_rows
 
+SPELLS = "spells"  # past a limit and inside it, numbered by the start of their stretch
+
 
 def save_finding(connection: Connection, run_id: int, kind: str, data: dict[str, Any]) -> None:
     replace_rows(connection, tables.finding, [{"data": data}], run_id=run_id, kind=kind)

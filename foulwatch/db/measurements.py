@@ -12,6 +12,7 @@ from foulwatch.db import tables
 from foulwatch.db.accounts import replace_accounts
 from foulwatch.db.bulk import insert_numbers, select_numbers
 from foulwatch.db.database import Connection
+from foulwatch.db.findings import SPELLS, save_finding
 from foulwatch.db.readings import load_flags, load_readings
 from foulwatch.db.runs import StoredRun, replace_rows, without_nan
 from foulwatch.ingest.windows import EVERYTHING, Window
@@ -51,6 +52,8 @@ def replace_measurement(
         columns = {n: frame[n].to_numpy(np.int64 if n in _WHOLE_NUMBERS else float) for n in names}
         insert_numbers(connection, table, columns, run_id=run.id)
     replace_accounts(connection, run.id, measured.accounts)
+    if measured.spells:
+        save_finding(connection, run.id, f"{SPELLS} {window.start_us}", {"limits": measured.spells})
     if measured.days is not None:
         _replace_days(connection, run.id, measured.days, window, run.zone)
 

@@ -59,8 +59,8 @@ _CYCLES = f"""
             OVER (PARTITION BY run ORDER BY position) AS cleaning_phases
         FROM ({_WHOLE_PHASES}) whole
     ) counted WHERE kind = {PHASE_KINDS.index("feed")} AND points > 0"""
-# These two repeat `modeling.backwash`, which says what they mean; a test holds them equal.
-_BACKWASH_EFFICIENCY = f"""CASE WHEN rt_end > rt_start
+# These two repeat `modeling.trains.backwash`, which says what they mean; a test holds them equal.
+_BACKWASH_EFFICIENCY = f"""CASE WHEN rt_end > rt_start * 1.001
     AND LEAD(cleaning_phases) OVER w = cleaning_phases
     AND LEAD(start_us) OVER w - end_us BETWEEN 1 AND 3600000000
     THEN (rt_end - {_NEXT_START}) / (rt_end - rt_start) END"""

@@ -49,7 +49,7 @@ class Notice:
 def alert_notices(database: Database) -> list[Notice]:
     with database.reading() as connection:
         return [
-            Notice(a.id, Message(a.run, iso_time(a.time_us), a.kind, a.message), a.open, tries)
+            Notice(a.id, Message(a.run, iso_time(a.time_us), a.kind, a.message), a.news, tries)
             for a, tries in alerts_to_send(connection)
         ]
 

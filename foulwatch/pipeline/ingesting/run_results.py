@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.common.records import Alert, Flag, Note
 from foulwatch.modeling.measured.accounts import account_notes
+from foulwatch.modeling.measured.limits import limit_alerts
 from foulwatch.modeling.measured.results import EarlierRm, Measurement, Resistances
 from foulwatch.modeling.measured.stretch import train_resistances
 from foulwatch.modeling.trains.alerts import train_alerts
@@ -33,6 +34,7 @@ class RunResults:
     batch: Batch | None = None
     train: TrainAnalysis | None = None
     alerts: Sequence[Alert] = field(default_factory=list)
+    closed_alerts: Sequence[Alert] = field(default_factory=list)
 
     def joined(self, table: str) -> pd.DataFrame:
         """One of a Measurement's tables, such as `flux`, over the whole run."""
@@ -43,6 +45,13 @@ class RunResults:
 
 
 def compute_results(opened: OpenedRun, earlier_rm: EarlierRm | None = None) -> RunResults:
+    found = _measured(opened, earlier_rm)
+    going_on, over, notes = limit_alerts(opened.sheet, [part.spells for part in found.parts])
+    alerts = [*found.alerts, *going_on]
+    return replace(found, alerts=alerts, closed_alerts=over, notes=[*found.notes, *notes])
+
+
+def _measured(opened: OpenedRun, earlier_rm: EarlierRm | None) -> RunResults:
     sheet = opened.sheet
     if sheet.type == "batch":
         batch = compute_batch(sheet, opened.timeline, opened.logs.merged(None), earlier_rm)

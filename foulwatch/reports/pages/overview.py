@@ -17,13 +17,13 @@ from foulwatch.db.figures import RunFigures, champion_scores, champions, run_fig
 from foulwatch.db.files import Problem, load_problems
 from foulwatch.db.fits import campaign_states
 from foulwatch.db.reads import view_rows
-from foulwatch.modeling.prediction.model import Score
+from foulwatch.modeling.prediction.model import RESPONSES, Score
 from foulwatch.modeling.prediction.scoring import left_its_band
 from foulwatch.reports.blocks import Cell, Fact, Facts, Href, Link, Page, Section, Table, Tone
-from foulwatch.reports.digits import clock
+from foulwatch.reports.digits import clock, number
 from foulwatch.reports.pages.fleet import Fleet
 from foulwatch.reports.pages.run_rows import RUN_HEADERS, run_cells
-from foulwatch.units import LMH, SECOND_US
+from foulwatch.units import SECOND_US
 
 _SHOWN = 10
 _MOST_ROWS = 200
@@ -150,9 +150,12 @@ def campaign_section(
     for name, count in Counter(run.campaign for run in reversed(runs) if not run.is_train).items():
         best = standing.get(name)
         why_not = states[name].message if name in states else "none until the next refit"
-        error = best.cv_rmse / LMH if best and best.cv_rmse is not None else None
+        error = None
+        if best and best.cv_rmse is not None:
+            response = RESPONSES[best.response]
+            error = f"{number(best.cv_rmse / response.size)} {response.unit}"
         rows.append([link(name), count, error, best.model if best else why_not])
-    headers = ["Campaign", "Runs", "Held-out RMSE (LMH)", "Champion"]
+    headers = ["Campaign", "Runs", "Held-out RMSE", "Champion"]
     table = Table(headers, rows)
     return Section("Campaigns", [table] if rows else [], folded=len(rows) > 3 * _SHOWN)
 

@@ -13,13 +13,15 @@ from foulwatch.db.runs import StoredRun
 from foulwatch.db.trains import load_days, load_forecast
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Chart, Facts, Section, Text
+from foulwatch.reports.pages.backwashing import backwash_sections
+from foulwatch.reports.pages.bioreactor import model_sections
 from foulwatch.reports.pages.train_outlook import (
     LMH_PER_BAR,
     Summary,
     outlook_of,
 )
 from foulwatch.reports.pages.train_readings import FEW_DAYS, reading_charts
-from foulwatch.reports.pages.train_resistances import model_sections, resistance_sections
+from foulwatch.reports.pages.train_resistances import resistance_sections
 from foulwatch.reports.pages.train_tables import (
     backtest_table,
     cleaning_blocks,
@@ -44,6 +46,7 @@ def train_sections(connection: Connection, run: StoredRun) -> list[Section]:
         return [
             Section("Outlook", [facts, *readings]),
             *resistance_sections(connection, run, days, []),
+            *backwash_sections(connection, run, days),
         ]
     permeability = days["permeability_20c" if summary["corrected"] else "permeability"].dropna()
     forecast = load_forecast(connection, run.id) / LMH_PER_BAR
@@ -56,6 +59,7 @@ def train_sections(connection: Connection, run: StoredRun) -> list[Section]:
         Section("Cleanings and fouling rates", cleaning_blocks(summary, periods)),
         *_normalised(days, summary),
         *resistance_sections(connection, run, days, fits),
+        *backwash_sections(connection, run, days),
         *maintenance_sections(summary),
         *model_sections(fits),
     ]

@@ -13,10 +13,8 @@ from foulwatch.db.runs import StoredRun
 from foulwatch.db.trains import latest_cycles
 from foulwatch.modeling.prediction.model import Fit
 from foulwatch.reports import charts
-from foulwatch.reports.blocks import Block, Cell, Chart, Section, Table, Text
-from foulwatch.reports.digits import number
+from foulwatch.reports.blocks import Block, Chart, Section, Text
 from foulwatch.reports.pages.train_readings import FEW_DAYS
-from foulwatch.units import LMH
 
 CYCLES_SHOWN = 150
 _TERA = 1e12
@@ -71,50 +69,3 @@ def _cycles(cycles: pd.DataFrame, run: StoredRun) -> Chart:
     ]
     caption = "What a backwash takes off is reversible; the climb of the starting points is not."
     return charts.chart(f"The last {len(cycles)} cycles", "Time", _AXIS, traces, caption=caption)
-
-
-def model_sections(fits: Sequence[Fit]) -> list[Section]:
-    sections = []
-    if series := [fit for fit in fits if fit.model == "mbr-series"]:
-        names = {
-            "Rm": "1/m",
-            "rate": "1/(m d)",
-            "Rf_max": "1/m",
-            "k_f": "1/d",
-            "k_c": "m²/kg",
-            "k_p": "m/s",
-        }
-        headers = [
-            "Period",
-            *(f"{name} ({unit})" for name, unit in names.items()),
-            "RMSE (LMH)",
-            "Note",
-        ]
-        rows = [_parameters(fit, list(names)) for fit in reversed(series)]
-        caption = "RT = Rm + k_c C exp(J/k_p) + Rf_max (1 - exp(-k_f t)); rate is Rf_max · k_f."
-        sections.append(Section("Resistances in series", [Table(headers, rows, caption)], True))
-    sections += [_estimate(fit) for fit in fits if fit.model == "mlp"]
-    return sections
-
-
-def _parameters(fit: Fit, names: list[str]) -> list[Cell]:
-    cells = {
-        p.name: number(p.value)
-        + (" (held)" if p.note.startswith("held") else f" ± {number(p.se, 2)}")
-        for p in fit.parameters
-        if p.value is not None
-    }
-    return [fit.part, *(cells.get(name) for name in names), fit.rmse and fit.rmse / LMH, fit.note]
-
-
-def _estimate(fit: Fit) -> Section:
-    table = Table(
-        ["Scored on", "Days", "R²", "Error (%)", "Repeating the day before (%)"],
-        [
-            [s["train"] or "this train", s["days"], s["r2"], s["mape"], s["naive_mape"]]
-            for s in fit.details["scores"]
-        ],
-        "Permeability from viscosity, modelled resistance and TMP. Each train is scaled by its "
-        "own earlier days.",
-    )
-    return Section("Perceptron estimate", [Text(fit.note), table], True)
