@@ -22,6 +22,7 @@ from foulwatch.modeling.measured.flux import Points
 from foulwatch.modeling.measured.phases import CLEAN, FEED, RINSE, WATER
 from foulwatch.modeling.measured.regression import Estimate
 from foulwatch.modeling.measured.results import EarlierRm, Resistances
+from foulwatch.modeling.measured.uncertainty import State, state_in, with_uncertainty
 from foulwatch.modeling.measured.water_line import offset, through_origin
 from foulwatch.modeling.measured.water_phase import UNSETTLED, WaterPhase, water_phase
 from foulwatch.sheet.moments import shown
@@ -90,6 +91,7 @@ class _Split:
     reasons: list[str] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     before_feed: dict[int, WaterPhase] = field(default_factory=dict)
+    states: dict[str, State | None] = field(default_factory=dict)
 
     def find(self, kind: int, after: int = -1, before: int | None = None) -> list[int]:
         found = np.flatnonzero(self.points.rig.phases.kind[:before] == kind)
@@ -110,6 +112,7 @@ class _Split:
         for phase, each in found.items():
             if abs(each.drift) > UNSETTLED:
                 self.warn_unsettled(phase, each, figure)
+        self.states[figure] = state_in(self.points, _together(found), list(found))
         return found
 
     def warn_unsettled(self, phase: int, found: WaterPhase, figure: str) -> None:
@@ -282,4 +285,12 @@ def split_resistances(
     resistances = Resistances(
         **values, flux_recovery=recovery, rm_measured=bool(measured), note=note
     )
-    return resistances, split.notes
+    resistances, assumed = with_uncertainty(
+        resistances,
+        points,
+        clean=split.states.get("Rm"),
+        fouled=state_in(points, rt, [feed]),
+        rinsed=split.states.get("Rrf and Rif"),
+        cleaned=split.states.get("Flux recovery"),
+    )
+    return resistances, [*split.notes, *assumed]

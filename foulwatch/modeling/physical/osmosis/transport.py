@@ -1,4 +1,4 @@
-"""Solution and diffusion with a polarised film (Wijmans and Baker, 1995), in SI.
+"""The solution-diffusion model with a polarised film, in SI.
 
     J = A (TMP - CP Δπ)        CP = exp(J / k)        B = J (1 - R) / (R CP)
 
@@ -31,7 +31,7 @@ def osmotic_flux(
 
     TMP and Δπ (`osmotic`) are in Pa, the water permeability A in m/(s Pa) and k in m/s; an infinite
     k means no polarisation. The flux is negative where Δπ exceeds TMP. A negative Δπ, as from a
-    solute that is pushed through, is not polarised. Source: Wijmans and Baker (1995).
+    solute that is pushed through, is not polarised. It is the solution-diffusion model.
     """
     tmp, osmotic = np.asarray(tmp, float), np.asarray(osmotic, float)
     flux = permeability * (tmp - osmotic)
@@ -53,7 +53,7 @@ def salt_permeability(flux: ArrayLike, rejection: ArrayLike, mass_transfer: floa
     """B = J (1 - R) / (R exp(J/k)) in m/s, from flux and k in m/s and the observed rejection.
 
     NaN unless 0 < R <= 1. With no k, polarisation is left out and B is too high by that factor.
-    Source: the Open Membrane Database (Ritt and others, 2022).
+    The Open Membrane Database works out its entries in this way.
     """
     flux, rejection = np.asarray(flux, float), np.asarray(rejection, float)
     rejection = np.where((rejection > 0) & (rejection <= 1), rejection, np.nan)

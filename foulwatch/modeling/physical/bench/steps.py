@@ -1,0 +1,125 @@
+"""Recognising a test in which the flux or the pressure was raised in steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from foulwatch.modeling.measured.groups import MAD_TO_SIGMA
+from foulwatch.modeling.numerics.signals import Array, Indices
+from foulwatch.modeling.prediction.model import Run
+
+FEWEST_STEPS = 3
+# Changes are differences of logarithms.
+_LEAST_STEP = 0.04
+_LEAST_RISE = 0.15  # of both flux and pressure, over the whole test
+_CLEAR = 5.0  # standard errors between the two sides of a step
+_FLAT = 0.3  # of the rise to the next step: what the setting may drift within one
+_BRIEF = 0.25  # of the usual step's length: anything shorter is the way from one to the next
+_MOST_PER_RISE = 5  # levels in all, with the relaxations and the way down, for each rising step
+_MOST_LEVELS = 200
+_FEWEST_FOR_NOISE = 30
+_STEADIER = 0.002  # a drift this much smaller than the other's marks what was being held
+
+
+@dataclass(frozen=True)
+class StepTest:
+    """`steps` holds the rows of each step that went higher than all before it."""
+
+    held: Literal["flux", "pressure"]
+    steps: list[Indices]
+
+
+def step_test(run: Run) -> StepTest | None:
+    """Steps may be the sheet's feed phases, or lie within one. None for any other kind of run."""
+    time, phase, tmp = (run.plan.column(name) for name in ("elapsed_s", "phase", "tmp"))
+    rows = np.flatnonzero((run.flux > 0) & (tmp > 0))
+    if len(rows) < FEWEST_STEPS:
+        return None
+    flux, pressure = np.log(run.flux[rows]), np.log(tmp[rows])
+    if min(_rise(flux), _rise(pressure)) < _LEAST_RISE:
+        return None
+    by_flux, by_pressure = (rising_steps(time[rows], v, phase[rows]) for v in (flux, pressure))
+    if by_flux and by_pressure:
+        by_flux = by_flux if _holds_flux(by_flux, by_pressure, flux, pressure) else []
+    steps = by_flux or by_pressure
+    # A pressure that creeps up at one flux is fouling, whatever its readings look like.
+    if not steps or _rise(np.array([np.median(flux[own]) for own in steps])) < _LEAST_RISE:
+        return None
+    return StepTest("flux" if by_flux else "pressure", [rows[own] for own in steps])
+
+
+def rising_steps(time: Array, values: Array, phase: Array) -> list[Indices]:
+    """The rows of each level that is the highest so far, if logarithms rise as a staircase."""
+    noise = 0.0
+    if len(values) >= _FEWEST_FOR_NOISE:
+        noise = float(np.median(np.abs(np.diff(values)))) * MAD_TO_SIGMA / 2**0.5
+    phases = np.split(np.arange(len(values)), np.flatnonzero(np.diff(phase)) + 1)
+    if len(phases) > _MOST_LEVELS:
+        return []
+    levels = [level for rows in phases for level in _levels(values, rows, noise)]
+    lengths = np.array([np.ptp(time[rows]) for rows in levels]) + np.median(np.diff(time))
+    usual = lengths @ lengths / lengths.sum()
+    levels = [rows for rows, length in zip(levels, lengths, strict=True) if length > _BRIEF * usual]
+    steps, heights = [], [-np.inf]
+    for rows in levels:
+        if (height := float(np.median(values[rows]))) > heights[-1] + _LEAST_STEP:
+            steps.append(rows)
+            heights.append(height)
+    if len(steps) < FEWEST_STEPS or len(levels) > _MOST_PER_RISE * len(steps):
+        return []
+    drifts = [abs(drift(values[rows])) for rows in steps]
+    return steps if np.median(drifts) < _FLAT * np.median(np.diff(heights[1:])) else []
+
+
+def drift(values: Array) -> float:
+    """The change over a step, from the medians of its first and last thirds."""
+    third = len(values) // 3
+    return 1.5 * float(np.median(values[-third:]) - np.median(values[:third])) if third else 0.0
+
+
+def _levels(values: Array, rows: Indices, noise: float) -> list[Indices]:
+    """Cut in two where the means differ most clearly, for as long as they do."""
+    edges, pending = [0, len(rows)], [(0, len(rows))]
+    while pending and len(edges) < _MOST_LEVELS:
+        start, stop = pending.pop()
+        if (count := stop - start) < 2:
+            continue
+        before, own = np.arange(1, count), values[rows[start:stop]]
+        apart = np.abs(np.cumsum(own - own.mean())[:-1]) * count / (before * (count - before))
+        clearness = apart * np.sqrt(before * (count - before) / count)
+        cut = int(np.argmax(clearness))
+        if apart[cut] > _LEAST_STEP and clearness[cut] > _CLEAR * noise:
+            edges.append(start + cut + 1)
+            pending += [(start, edges[-1]), (edges[-1], stop)]
+    levels: list[Indices] = []
+    for own_rows in (rows[start:stop] for start, stop in pairwise(sorted(edges))):
+        # An early cut may have fallen inside a step.
+        if levels and abs(values[own_rows].mean() - values[levels[-1]].mean()) < _LEAST_STEP:
+            own_rows = np.append(levels.pop(), own_rows)
+        levels.append(own_rows)
+    return levels
+
+
+def _rise(values: Array) -> float:
+    return float(np.max(values - np.minimum.accumulate(values)))
+
+
+def _holds_flux(
+    by_flux: list[Indices], by_pressure: list[Indices], flux: Array, pressure: Array
+) -> bool:
+    """Where both make a staircase: the setting is the one that drifts less within its steps or,
+    failing that, the one whose steps are the more even."""
+    if min(map(len, by_flux)) < FEWEST_STEPS:
+        return False  # a step of one or two readings shows no rate of fouling
+    steps = min(by_flux, by_pressure, key=len)
+    drifts = [np.mean([abs(drift(values[rows])) for rows in steps]) for values in (flux, pressure)]
+    if abs(drifts[0] - drifts[1]) > _STEADIER:
+        return bool(drifts[0] < drifts[1])
+    if len(by_flux) != len(by_pressure):
+        return len(by_flux) > len(by_pressure)
+    rises = [np.diff([np.exp(np.median(v[rows])) for rows in steps]) for v in (flux, pressure)]
+    return bool(np.std(rises[0]) / np.mean(rises[0]) <= np.std(rises[1]) / np.mean(rises[1]))
