@@ -28,6 +28,7 @@ class MergedLog:
     repeat: NDArray[np.int64]
     values: Mapping[str, NDArray[np.float64]]
     marks: Mapping[tuple[str, str], Mask]
+    hold_us: int = 0
 
 
 def in_time_order(table: LogTable) -> LogTable:
@@ -103,7 +104,9 @@ def merge(
 
     Also returns, for each table, how many of its rows inside the window were mere repeats.
     """
-    parts = [select_rows(table, window.with_margin().rows(table.time_us)) for table in tables]
+    hold_us = max((table.hold_us for table in tables), default=0)
+    seen = window.with_margin(hold_us)
+    parts = [select_rows(table, seen.rows(table.time_us)) for table in tables]
     time_us = np.concatenate([np.empty(0, np.int64), *(part.time_us for part in parts)])
     values = {
         name: np.concatenate([np.empty(0), *(part.values[name] for part in parts)])
@@ -114,7 +117,7 @@ def merge(
         for key in dict.fromkeys(key for part in parts for key in part.marks)
     }
     if (np.diff(time_us) > 0).all():
-        return MergedLog(time_us, np.zeros_like(time_us), values, marks), [0] * len(parts)
+        return MergedLog(time_us, np.zeros_like(time_us), values, marks, hold_us), [0] * len(parts)
 
     order = np.argsort(time_us, kind="stable")
     repeated = _exact_repeats(order, time_us, values)
@@ -130,6 +133,7 @@ def merge(
         position - np.maximum.accumulate(starts),
         {name: column[kept] for name, column in values.items()},
         {key: marked[kept] for key, marked in marks.items()},
+        hold_us,
     )
     return merged, counts
 

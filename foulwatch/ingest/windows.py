@@ -31,8 +31,9 @@ class Window:
         first, last = np.searchsorted(sorted_time_us, [self.start_us, self.end_us])
         return slice(int(first), int(last))
 
-    def with_margin(self) -> Window:
-        return Window(self.start_us - MARGIN_US, self.end_us + MARGIN_US)
+    def with_margin(self, hold_us: int = 0) -> Window:
+        """Wider by `hold_us` for a log in which a value stands for that long."""
+        return Window(self.start_us - MARGIN_US - hold_us, self.end_us + MARGIN_US + hold_us)
 
 
 EVERYTHING = Window(-(2**62), 2**62)
@@ -47,11 +48,16 @@ def stretch_at(instant: int, zone: ZoneInfo) -> int:
     return from_us(instant, zone).toordinal() // STRETCH_DAYS
 
 
-def stretches_reached(sorted_time_us: NDArray[np.int64], zone: ZoneInfo) -> dict[int, slice]:
+def stretches_reached(
+    sorted_time_us: NDArray[np.int64], zone: ZoneInfo, hold_us: int = 0
+) -> dict[int, slice]:
     """Each stretch that sees any of these instants, margins included, and the rows that it sees."""
     if not len(sorted_time_us):
         return {}
-    first = stretch_at(sorted_time_us[0] - MARGIN_US, zone)
-    last = stretch_at(sorted_time_us[-1] + MARGIN_US, zone)
-    seen = {n: stretch(n, zone).with_margin().rows(sorted_time_us) for n in range(first, last + 1)}
+    first = stretch_at(sorted_time_us[0] - MARGIN_US - hold_us, zone)
+    last = stretch_at(sorted_time_us[-1] + MARGIN_US + hold_us, zone)
+    seen = {
+        n: stretch(n, zone).with_margin(hold_us).rows(sorted_time_us)
+        for n in range(first, last + 1)
+    }
     return {number: rows for number, rows in seen.items() if rows.stop > rows.start}

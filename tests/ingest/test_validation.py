@@ -213,7 +213,7 @@ def test_a_gauge_at_zero_is_stuck_only_while_the_rig_works_on():
     feed, retentate, flow = noisy(9e5), noisy(8e5, seed=1), noisy(1e-5, seed=2)
     feed[200:400] = 0
     rig = {"feed_pressure": feed, "retentate_pressure": retentate, "permeate_flow": flow}
-    assert checked(**rig)[0] == [("feed_pressure", "stuck sensor", 1005, 1995, 199)]
+    assert checked(**rig)[0] == [("feed_pressure", "stuck sensor", 1000, 1995, 200)]
     retentate[200:400] = flow[200:400] = 0
     assert checked(**rig)[0] == []
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from foulwatch.channels import FLUX_SOURCES
 from foulwatch.common.records import Note
-from foulwatch.ingest.validation.frozen import dead_stretches
+from foulwatch.ingest.validation.dropouts import dead_stretches
 from foulwatch.ingest.validation.series import Series, Values, flows
 from foulwatch.sheet.moments import from_us
 from foulwatch.sheet.run import RunSheet

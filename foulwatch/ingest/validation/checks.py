@@ -1,77 +1,161 @@
-"""The pandera schemas that every log passes before anything is written."""
+"""The checks that every log passes before anything is written: row by row, then side by side."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
-from numpy.typing import NDArray
 
-from foulwatch.channels import Channel
-from foulwatch.common.records import Flag
-from foulwatch.ingest.merging import MergedLog
-from foulwatch.ingest.validation.series import Mask, Series, Values, stretches
+from foulwatch.channels import split_stage
+from foulwatch.common.records import Flag, Note
+from foulwatch.ingest.logs import NO_READING
+from foulwatch.ingest.merging import MergedLog, trusted_times
+from foulwatch.ingest.validation.dropouts import dropouts, still_dead
+from foulwatch.ingest.validation.gaps import missing
+from foulwatch.ingest.validation.on_change import as_held, unheld_changes
+from foulwatch.ingest.validation.redundancy import PRESSURE_RISES, TOO_SALTY, UNBALANCED, breaches
+from foulwatch.ingest.validation.series import (
+    FILTERING,
+    FLOWS,
+    Instants,
+    Mask,
+    Series,
+    Values,
+    stretches,
+)
 from foulwatch.ingest.validation.spikes import spikes
 from foulwatch.ingest.validation.stuck import stuck
 from foulwatch.ingest.windows import Window
 from foulwatch.sheet.run import RunSheet
+from foulwatch.units import LMH
 
 Failures = dict[tuple[str, str], Mask]  # by channel and reason
-Instants = NDArray[np.int64]
 Rule = Callable[[Values], Mask]  # gives the readings that break it
 Rules = dict[tuple[str, str], Rule]
+
+STUCK = "stuck sensor"
+_STANDING_FLUX = 0.3 * LMH
+_DEAD_SHARE = 0.02  # of a channel's readings; from here on a dead sensor is warned of
 
 
 @dataclass(frozen=True)
 class Validated:
-    """Each channel's readings, NaN where flagged, and the flags that end inside the window."""
+    """Each channel's readings, NaN where flagged, and the flags that end inside the window.
+
+    The channels of a log with `hold` are given at evenly spaced instants.
+    """
 
     channels: Mapping[str, Series]
     flags: Sequence[Flag]
+    notes: Sequence[Note] = ()
 
 
-def validate(sheet: RunSheet, logs: Sequence[MergedLog], window: Window) -> Validated:
+def validate(
+    sheet: RunSheet, logs: Sequence[MergedLog], window: Window, earlier: Sequence[Flag] = ()
+) -> Validated:
+    """`earlier` are the flags of a train's stretch before this one: a fault may go on."""
+    earlier = lasting_faults(earlier, window)
     failures = [{**log.marks, **_failures(log, _row_rules(sheet, log))} for log in logs]
-    sound = {name: _masked(name, logs, failures).known() for name in sheet.mapped}
-    spiking = spikes(sound)
-    for name, times in spiking.items():
-        if len(times):
-            kept = ~_among(sound[name].time_us, times)
-            sound[name] = Series(sound[name].time_us[kept], sound[name].values[kept])
-    frozen = {name: series.time_us[stuck(name, sound)] for name, series in sound.items()}
-    flags: list[Flag] = []
+    found = _Findings(window, _channels(sheet, logs, failures, window), _copies(sheet))
     for log, failed in zip(logs, failures, strict=True):
-        failed |= _failures(log, _signal_rules(log, {"spike": spiking, "stuck sensor": frozen}))
-        flags += _flags(log, failed, window)
-    return Validated({name: _masked(name, logs, failures) for name in sheet.mapped}, flags)
+        for (name, reason), rows in failed.items():
+            if rows.any():
+                own = rows | ~np.isnan(log.values[name])
+                found.record(name, reason, log.time_us[own], rows[own])
+        found.flags += missing(log, window)
+
+    found.leave_out("spike", spikes(found.sound))
+    if sheet.modes:
+        mode = found.sound["mode"]
+        codes = [code for kind in ("feed", "water", "rinse") for code in sheet.modes.codes(kind)]
+        found.sound[FILTERING] = Series(mode.time_us, np.isin(mode.values, codes) * 1.0)
+    found.leave_out(STUCK, _dead(found.sound, sheet.type == "continuous", earlier))
+    for breach in list(breaches(sheet, found.sound, earlier)):
+        found.leave_out(breach.reason, breach.doubted)
+        found.warnings += filter(None, [breach.warning])
+    notes = [Note("warning", text) for text in dict.fromkeys(found.warnings)]
+    return Validated(found.channels, found.flags, [*notes, *unheld_changes(sheet, logs)])
+
+
+def lasting_faults(flags: Sequence[Flag], window: Window) -> list[Flag]:
+    """Those of a train's flags that a stretch inherits: dead sensors in the margin before it."""
+    reasons, since_us = (
+        (STUCK, UNBALANCED, TOO_SALTY, PRESSURE_RISES),
+        window.with_margin().start_us,
+    )
+    return [f for f in flags if f.reason in reasons and since_us <= f.end_us < window.start_us]
+
+
+class _Findings:
+    """What the checks have found so far. Each judges only the `sound` readings that are left."""
+
+    def __init__(self, window: Window, channels: dict[str, Series], copies: Mapping[str, str]):
+        self.window, self.channels, self.copies = window, channels, copies
+        self.sound = {name: channels[name].known() for name in channels if name not in copies}
+        self.flags: list[Flag] = []
+        self.warnings: list[str] = []
+
+    def leave_out(self, reason: str, times: Mapping[str, Instants]) -> None:
+        for name, series in self.channels.items():
+            if len(doubted := times.get(self.copies.get(name, name), ())):
+                rows = np.zeros(len(series), bool)
+                rows[np.searchsorted(series.time_us, doubted)] = True
+                self.record(name, reason, series.time_us, rows & ~np.isnan(series.values))
+                self.channels[name] = replace(series, values=np.where(rows, np.nan, series.values))
+                if name in self.sound:
+                    self.sound[name] = self.channels[name].known()
+
+    def record(self, name: str, reason: str, time_us: Instants, failed: Mask) -> None:
+        inside = self.window.rows(time_us)
+        time_us, failed = time_us[inside], failed[inside]
+        first, after = stretches(failed)
+        columns = time_us[first].tolist(), time_us[after - 1].tolist(), (after - first).tolist()
+        self.flags += [Flag(name, reason, *span) for span in zip(*columns, strict=True)]
+        if reason in (STUCK, NO_READING) and failed.sum() > _DEAD_SHARE * len(failed):
+            self.warnings.append(
+                f'The sensor of `{name}` was dead for a time: see the flags "{reason}". '
+                "The figures that need it are null there."
+            )
+
+
+def _copies(sheet: RunSheet) -> dict[str, str]:
+    """The stages' channels that are also the train's, and so are no witnesses to them."""
+    return {
+        name: split_stage(name)[1]
+        for log in sheet.log
+        for name, spec in log.channels.items()
+        if split_stage(name)[0] and spec.column and log.channels.get(split_stage(name)[1]) == spec
+    }
+
+
+def _dead(
+    sound: Mapping[str, Series], is_train: bool, earlier: Sequence[Flag]
+) -> dict[str, Instants]:
+    dead = {name: stuck(name, sound) for name in sound}
+    # Of a gauge at zero and a flow that never changes, the flow is the one to doubt.
+    moving = {name: s[~dead[name]] if dead[name].any() else s for name, s in sound.items()}
+    for name in sound:
+        dead[name] |= dropouts(name, {**moving, name: sound[name]}, is_train)
+    for flag in earlier:
+        if flag.reason == STUCK and flag.channel in dead:
+            dead[flag.channel] |= still_dead(sound[flag.channel], flag.end_us)
+    return {name: sound[name].time_us[rows] for name, rows in dead.items()}
 
 
 def _row_rules(sheet: RunSheet, log: MergedLog) -> Rules:
-    def impossible(channel: Channel) -> Rule:
-        return lambda values: (values < channel.low) | (values > channel.high) | np.isinf(values)
+    def impossible(name: str) -> Rule:
+        channel, sentinel = sheet.channel(name), log.marks.get((name, NO_READING), np.False_)
+        return lambda v: ((v < channel.low) | (v > channel.high) | np.isinf(v)) & ~sentinel
 
-    rules = {(name, "out of range"): impossible(sheet.channel(name)) for name in log.values}
-    if log.repeat.any():
+    rules = {(name, "out of range"): impossible(name) for name in log.values}
+    # On change, a step is often written as the old value and the new one at the same time.
+    if log.repeat.any() and not log.hold_us:
         rules |= {(name, "repeated timestamp"): partial(_disagreeing, log) for name in log.values}
     return rules
-
-
-def _signal_rules(log: MergedLog, found: Mapping[str, Mapping[str, Instants]]) -> Rules:
-    """`found` holds, by reason and channel, the times that the channels together cast doubt on."""
-
-    def at(times: Instants) -> Rule:
-        return lambda values: _among(log.time_us, times) & ~np.isnan(values)
-
-    return {
-        (name, reason): at(times)
-        for reason, channels in found.items()
-        for name, times in channels.items()
-        if name in log.values and len(times)
-    }
 
 
 def _failures(log: MergedLog, rules: Rules) -> Failures:
@@ -103,60 +187,59 @@ def _failures(log: MergedLog, rules: Rules) -> Failures:
     return failures
 
 
-def _among(sorted_times: Instants, wanted: Instants) -> Mask:
-    edges = np.zeros(len(sorted_times) + 1, dtype=np.int8)
-    edges[np.searchsorted(sorted_times, wanted)] += 1
-    edges[np.searchsorted(sorted_times, wanted, side="right")] -= 1
-    return np.cumsum(edges[:-1], dtype=np.int8) > 0
-
-
 def _disagreeing(log: MergedLog, values: Values) -> Mask:
     later = np.flatnonzero(log.repeat)
     rows = np.union1d(later, later - log.repeat[later])
     starts = np.flatnonzero(log.repeat[rows] == 0)
     differ = np.fmax.reduceat(values[rows], starts) > np.fmin.reduceat(values[rows], starts)
-    return _among(log.time_us, log.time_us[rows[starts[differ]]]) & ~np.isnan(values)
+    found = np.zeros(len(values), bool)
+    found[rows] = np.repeat(differ, np.diff(starts, append=len(rows)))
+    return found & ~np.isnan(values)
 
 
-def _masked(name: str, logs: Sequence[MergedLog], failures: Sequence[Failures]) -> Series:
-    """A channel across the logs that supply it: a value per instant, NaN if any there failed."""
-    parts = []
+def _channels(
+    sheet: RunSheet, logs: Sequence[MergedLog], failures: Sequence[Failures], window: Window
+) -> dict[str, Series]:
+    """Each channel across the logs that supply it, NaN where a row failed."""
+    parts: dict[str, list[Series]] = {name: [] for name in sheet.mapped}
     for log, failed in zip(logs, failures, strict=True):
-        if name in log.values:
-            bad = [rows for (channel, _), rows in failed.items() if channel == name]
-            values = log.values[name]
-            known = ~np.isnan(values)
-            values = np.where(np.logical_or.reduce(bad), np.nan, values) if bad else values
-            parts.append(
-                (log.time_us, values) if known.all() else (log.time_us[known], values[known])
-            )
-    time_us, values = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        own = {name: _readings(name, log, failed) for name in log.values}
+        if log.hold_us and len(log.time_us):
+            # No value stands beyond the last reading of the run: that may be now.
+            end_us = max(trusted_times(other)[-1] for other in logs if len(other.time_us))
+            seen = window.with_margin()
+            span = max(trusted_times(log)[0], seen.start_us), min(end_us, seen.end_us)
+            own = as_held(own, log.hold_us, span)
+        for name, series in own.items():
+            parts[name].append(series)
+    return {name: _joined(series, _at_rest(sheet, name)) for name, series in parts.items()}
+
+
+def _at_rest(sheet: RunSheet, name: str) -> float:
+    """What a plant's meter may show while nothing flows: `_STANDING_FLUX` over the area."""
+    per_flux = 1.0 if name == "flux" else sheet.area or 0.0
+    is_flow = split_stage(name)[1] in FLOWS
+    return _STANDING_FLUX * per_flux if is_flow and sheet.type == "continuous" else 0.0
+
+
+def _readings(name: str, log: MergedLog, failed: Failures) -> Series:
+    """Rows may share a time here. In a log with `hold`, an empty row that is marked stays."""
+    values, known = log.values[name], ~np.isnan(log.values[name])
+    if marks := [rows for (channel, _), rows in failed.items() if channel == name]:
+        bad = np.logical_or.reduce(marks)
+        values, known = np.where(bad, np.nan, values), (known | bad if log.hold_us else known)
+    return Series(log.time_us, values) if known.all() else Series(log.time_us[known], values[known])
+
+
+def _joined(parts: Sequence[Series], at_rest: float) -> Series:
+    """One value for each instant, NaN if any there is."""
+    time_us, values = parts[0].time_us, parts[0].values
     if len(parts) > 1:
+        time_us = np.concatenate([part.time_us for part in parts])
         order = np.argsort(time_us, kind="stable")
-        time_us, values = time_us[order], values[order]
-    if (distinct := np.diff(time_us) > 0).all():
-        return Series(time_us, values)
-    starts = np.flatnonzero(np.append(True, distinct))
-    failed_there = np.logical_or.reduceat(np.isnan(values), starts)
-    return Series(time_us[starts], np.where(failed_there, np.nan, values[starts]))
-
-
-def _flags(log: MergedLog, failures: Failures, window: Window) -> list[Flag]:
-    inside = window.rows(log.time_us)
-    time_us = log.time_us[inside]
-    missing = {name: np.isnan(values[inside]) for name, values in log.values.items()}
-    # In a table of analyses, or of tags that each have their own rate, empty cells are the rule.
-    absent = {
-        (name, "missing"): rows for name, rows in missing.items() if 2 * rows.sum() < len(rows)
-    }
-    flags = []
-    for (name, reason), failed in (
-        {k: rows[inside] for k, rows in failures.items()} | absent
-    ).items():
-        first, after = stretches(failed)
-        counts = (after - first) * (reason != "missing")
-        spans = zip(
-            time_us[first].tolist(), time_us[after - 1].tolist(), counts.tolist(), strict=True
-        )
-        flags += [Flag(name, reason, *span) for span in spans]
-    return flags
+        time_us, values = time_us[order], np.concatenate([part.values for part in parts])[order]
+    if not (distinct := time_us[1:] > time_us[:-1]).all():
+        starts = np.flatnonzero(np.append(True, distinct))
+        failed_there = np.logical_or.reduceat(np.isnan(values), starts)
+        time_us, values = time_us[starts], np.where(failed_there, np.nan, values[starts])
+    return Series(time_us, values, any(part.held for part in parts), at_rest)

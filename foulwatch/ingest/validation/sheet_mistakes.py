@@ -49,9 +49,10 @@ def timing_mistakes(
     def between(span: tuple[int, int]) -> str:
         return " to ".join(shown(edge, sheet.zone) for edge in span)
 
-    flux_logs = [log for log in spans if set(sheet.log[log].channels) & set(FLUX_SOURCES)]
+    gives_flux = {*FLUX_SOURCES, *sheet.summed_flows}
+    flux_logs = [log for log in spans if set(sheet.log[log].channels) & gives_flux]
     stated = {*sheet.conditions, *(name for phase in sheet.phase for name in phase.conditions)}
-    if stated.union(sheet.mapped).isdisjoint(FLUX_SOURCES):
+    if stated.union(sheet.mapped).isdisjoint(gives_flux):
         sources = ", ".join(f"`{name}`" for name in FLUX_SOURCES)
         yield Note("warning", f"No log gives flux. Map one of the channels {sources}.")
     main = flux_logs or list(spans)[:1]

@@ -5,41 +5,46 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from foulwatch.channels import CUMULATIVE, PRESSURES
-from foulwatch.ingest.validation.series import Indices, Mask, Series, Values, typical
+from foulwatch.channels import CUMULATIVE, split_stage
+from foulwatch.ingest.validation.series import (
+    ANALOG,
+    HYDRAULIC,
+    SLOWEST_STEP_US,
+    Indices,
+    Instants,
+    Mask,
+    Series,
+    Values,
+    typical,
+)
 from foulwatch.units import SECOND_US
-
-Instants = NDArray[np.int64]
 
 _SIDE = 5  # neighbours on each side; their median ignores a spike up to three readings wide
 _NOISE_WIDTHS = 8.0
 _MEDIAN_DIFFERENCE = 0.954  # between neighbours in white noise, in standard deviations
 _LEAST_FRACTION = 0.15  # of the level: anything smaller could be the process
 _LEAST_STEP = {"temperature": 3.0, "ph": 0.5}
-_SLOWEST_STEP_US = 15 * 60 * SECOND_US  # between sparser readings, anything can happen
 _FEWEST_POOLED = 10
-_FLOWS = ("flux", "permeate_flow", "feed_flow", "retentate_flow")
-_HYDRAULIC = (*_FLOWS, *PRESSURES)
-_ANALOG = ("temperature", "feed_conductivity", "permeate_conductivity", "ph", "solids")
 
 
 def spikes(channels: Mapping[str, Series]) -> dict[str, Instants]:
     """By channel, the times of its spikes."""
+    quantities = {name: split_stage(name)[1] for name in channels}
     found = {
-        name: _excursions(series, _LEAST_STEP.get(name))
-        for name, series in channels.items()
-        if name in (*_HYDRAULIC, *_ANALOG)
+        name: _excursions(channels[name], quantity)
+        for name, quantity in quantities.items()
+        if quantity in (*HYDRAULIC, *ANALOG)
     }
-    if not any(len(found.get(name, ())) for name in _HYDRAULIC):
+    hydraulic = [name for name, quantity in quantities.items() if quantity in HYDRAULIC]
+    if not any(len(found[name]) for name in hydraulic):
         return found
     # A backwash or a relaxation is brief too, but flow and pressure, or the mode, show it together.
-    witnesses = {name: channels[name] for name in (*_HYDRAULIC, "mode") if name in channels}
+    witnesses = {name: channels[name] for name in (*hydraulic, "mode") if name in channels}
     witnesses |= {name: channels[name].rate() for name in CUMULATIVE if name in channels}
-    for name in found.keys() & _HYDRAULIC:
+    for name in hydraulic:
         for other, witness in witnesses.items():
-            if other != name and len(witness) > 2 * _SIDE:
+            if other != name and len(witness) > 2 * _SIDE and len(found[name]):
                 count = _one_count(channels[other]) if other in CUMULATIVE else 0.0
                 found[name] = found[name][~_stirs(witness, found[name], other == "mode", count)]
                 if other in CUMULATIVE:
@@ -91,29 +96,40 @@ def _next_reading(series: Series, times: Instants) -> Indices:
 
 
 def _neighbourhoods(values: Values, at: Indices) -> Values:
-    padded = np.pad(values, _SIDE, mode="reflect")
-    return np.lib.stride_tricks.sliding_window_view(padded, 2 * _SIDE + 1)[at]
+    """The `_SIDE` readings on either side of each, mirrored at the ends."""
+    last = len(values) - 1
+    return values[last - np.abs(last - np.abs(at[:, None] + np.arange(-_SIDE, _SIDE + 1)))]
 
 
 def _noise(series: Series) -> float:
     return series.scatter / _MEDIAN_DIFFERENCE
 
 
-def _excursions(series: Series, least_step: float | None) -> Instants:
-    values = series.values
-    if len(values) <= 2 * _SIDE or series.step_us > _SLOWEST_STEP_US:
+def _excursions(series: Series, quantity: str) -> Instants:
+    """Up to three readings beyond the medians of the `_SIDE` before and of those after.
+
+    They are beyond both by `_NOISE_WIDTHS` times the noise, by `_LEAST_FRACTION` of the level or
+    the quantity's `_LEAST_STEP`, and by more than the two medians differ. A probe may give such
+    readings as it is switched on, so its first ones count too; a flow or pressure runs up then.
+    """
+    values, least_step = series.values, _LEAST_STEP.get(quantity)
+    if len(values) <= 2 * _SIDE or series.step_us > SLOWEST_STEP_US:
         return series.time_us[:0]
     sizes = np.abs(series.changes)
-    level = typical(np.abs(values))
+    level = typical(np.abs(values[:: len(values) // 4000 + 1]))
     least = max(_NOISE_WIDTHS * _noise(series), least_step or _LEAST_FRACTION * level)
-    if (jumps := sizes > least / 2).sum() == 0:
+    if not (jumps := sizes > least / 2).any():
         return series.time_us[:0]
     # A spike's readings lie within two of a jump on each side.
-    entered = np.convolve(np.append(False, jumps), [1, 1, 1])[: len(values)] > 0
-    left = np.convolve(np.append(jumps, False), [1, 1, 1])[2:] > 0
+    entered = np.append(quantity in ANALOG, jumps)
+    left = np.append(jumps, False)
+    for _ in range(2):
+        entered[1:] |= entered[:-1].copy()
+        left[:-1] |= left[1:].copy()
     at = np.flatnonzero(entered & left)
     near = _neighbourhoods(values, at)
     before, after = (np.sort(side)[:, _SIDE // 2] for side in (near[:, :_SIDE], near[:, -_SIDE:]))
+    before = np.where((at < 3) & (quantity in ANALOG), after, before)
     beyond = np.maximum(
         values[at] - np.maximum(before, after), np.minimum(before, after) - values[at]
     )

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from foulwatch.channels import CUMULATIVE
-from foulwatch.ingest.validation.frozen import frozen
 from foulwatch.ingest.validation.series import (
     METERED,
     Indices,
@@ -15,7 +14,6 @@ from foulwatch.ingest.validation.series import (
     Series,
     Values,
     flows,
-    stretches,
     typical,
 )
 from foulwatch.units import SECOND_US
@@ -29,14 +27,16 @@ _LIVELY = 0.5  # a sensor that changes this often does not repeat itself by chan
 
 
 def stuck(name: str, channels: Mapping[str, Series]) -> Mask:
-    """The readings of a channel that repeat while another shows that they should not."""
+    """The readings of a channel that repeat while another shows that they should not.
+
+    There are `_LEAST_READINGS` of them, over `_LEAST_DURATION_US`. The first is a true one.
+    """
     series = channels[name]
-    found = frozen(name, channels)
-    if name not in (*_PRESSURES, *METERED, *CUMULATIVE) or len(series) < _LEAST_READINGS:
+    found = np.zeros(len(series), bool)
+    if name not in (*_PRESSURES, *METERED, *CUMULATIVE) or series.held:
         return found
-    first, last = stretches(series.changes == 0)
-    long = last - first + 1 >= _LEAST_READINGS
-    long &= series.time_us[last] - series.time_us[first] >= _LEAST_DURATION_US
+    first, last = series.still_runs(_LEAST_READINGS)
+    long = series.time_us[last] - series.time_us[first] >= _LEAST_DURATION_US
     if name not in CUMULATIVE:
         long &= series.values[first] != 0  # a stopped pump or a shut valve reads exactly zero
     if not long.any():
@@ -53,16 +53,21 @@ def stuck(name: str, channels: Mapping[str, Series]) -> Mask:
 def _level(
     name: str, channels: Mapping[str, Series], first: Indices, last: Indices
 ) -> Callable[[int, int], bool]:
-    """The test for a frozen pressure or flow."""
+    """The test for a frozen pressure or flow.
+
+    It is frozen if another measure of the same thing moves by `_MOVED`; if it is `_LIVELY`
+    elsewhere and the other of the two moves so; or if it is a flow and the pressure falls below
+    `_OFF` of its working level.
+    """
     series = channels[name]
     pressures = [channels[p] for p in _PRESSURES if p in channels and p != name]
     is_flow = name in METERED
     twins, others = (flows(channels, name), pressures)[:: 1 if is_flow else -1]
     free = len(series) - 1 - np.sum(last - first)
-    lively = free >= _LEAST_READINGS and np.count_nonzero(series.changes) >= _LIVELY * free
+    lively = free >= _LEAST_READINGS and len(series.moves) >= _LIVELY * free
     if lively and 2 * free < len(series):
         # A steady sensor changes too, while the pump runs up or down, but it does not turn about.
-        signs = np.sign(series.changes[series.changes != 0])
+        signs = np.sign(series.changes[series.moves])
         lively = np.count_nonzero(np.diff(signs)) >= _LIVELY * free / 2
 
     def contradicted(start: int, end: int) -> bool:
@@ -99,7 +104,11 @@ def _lasting(values: Values) -> bool:
 def _total(
     name: str, channels: Mapping[str, Series], first: Indices, last: Indices
 ) -> Callable[[int, int], bool]:
-    """The test for a frozen total: permeate flows just as it does when the total rises."""
+    """The test for a frozen total.
+
+    It is frozen if it should have gained ten of its last digits, while four fifths of the flow
+    meter's readings, or else the gauge's, are over half of what they are when the total rises.
+    """
     series = channels[name]
     rising = series.time_us[1:][series.changes > 0]
     usual_rise = typical(series.changes[series.changes > 0])

@@ -64,7 +64,7 @@ def compute_batch(
     measured = measure_batch(signals, sheet, timeline, not why_open, lent)
     flags = [*validated.flags, *gaps(logs, EVERYTHING, {}), *measured.flags]
     doubts = [*temperature_mistakes(sheet, logs), *disagreements(sheet, validated.channels)]
-    notes = [*doubts, *measured.notes]
+    notes = [*doubts, *validated.notes, *measured.notes]
     if why_open:
         remedy = "If it is over, add finished = true at the top of its sheet."
         notes.append(

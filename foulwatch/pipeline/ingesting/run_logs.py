@@ -132,7 +132,7 @@ class RunLogs:
         source.message = " ".join(table.warnings)
         source.growing = source.growing and bool(table.rejected)
         if self.sheet.type == "continuous":
-            reached = stretches_reached(table.time_us, self.sheet.zone)
+            reached = stretches_reached(table.time_us, self.sheet.zone, table.hold_us)
             source.digests = {
                 str(n): digest(select_rows(table, rows)) for n, rows in reached.items()
             }
@@ -153,7 +153,7 @@ class RunLogs:
                     ),
                 )
         if not self.spans():
-            remedy = "It will be read when it has some."
+            remedy = self.sources[0].message or "It will be read when it has some."
             raise Refusal(self.sources[0].name, "it has no rows with a time", remedy)
 
     def spans(self) -> dict[int, tuple[int, int]]:

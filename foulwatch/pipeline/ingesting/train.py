@@ -29,13 +29,14 @@ class Stretch:
     measured: Measurement
 
 
-def compute_stretch(opened: OpenedRun, number: int) -> Stretch:
+def compute_stretch(opened: OpenedRun, number: int, earlier: Sequence[Flag] = ()) -> Stretch:
+    """`earlier` are the flags of the stretch before, since a sensor may stay dead."""
     sheet = opened.sheet
     window, logs = stretch(number, sheet.zone), opened.logs.merged(number)
-    validated = validate(sheet, logs, window)
+    validated = validate(sheet, logs, window, earlier)
     signals = as_signals(validated.channels)
     measured = measure_stretch(signals, sheet, opened.timeline, window.start_us, window.end_us)
-    notes = [*temperature_mistakes(sheet, logs), *measured.notes]
+    notes = [*temperature_mistakes(sheet, logs), *validated.notes, *measured.notes]
     return Stretch(number, window, logs, [*validated.flags, *measured.flags], notes, measured)
 
 
@@ -43,8 +44,9 @@ def every_stretch(opened: OpenedRun) -> Iterator[Measurement]:
     """A whole train in time order, each stretch with all of its flags and notes."""
     last_reading: dict[int, int] = {}
     before: Sequence[MergedLog] = ()
+    flags: Sequence[Flag] = ()
     for number in opened.logs.stretches_to_redo():
-        done = compute_stretch(opened, number)
+        done = compute_stretch(opened, number, flags)
         for log, merged in enumerate(before):
             if len(earlier := merged.time_us[merged.time_us < done.window.with_margin().start_us]):
                 last_reading[log] = int(earlier[-1])

@@ -1,0 +1,301 @@
+"""Sensors that drop out or stop dead while the rig works on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from foulwatch.channels import CUMULATIVE, PRESSURES, split_stage
+from foulwatch.ingest.validation.series import (
+    ANALOG,
+    CONDUCTIVITIES,
+    FLOWS,
+    HYDRAULIC,
+    METERED,
+    Indices,
+    Instants,
+    Mask,
+    Series,
+    Values,
+    filtering,
+    flows,
+    permeating,
+    rates,
+    spanned,
+    stretches,
+    typical,
+)
+from foulwatch.units import HOUR, SECOND_US, ZERO_CELSIUS
+
+Channels = Mapping[str, Series]
+
+_HOUR_US = HOUR * SECOND_US
+_NO_SIGNAL = 0.01  # of a channel's level at work
+_CLEAR_OF_ZERO = 0.05  # of that level
+_CLEAR_OF_FREEZING_K = 2.0
+_FEWEST_LIVE = 10
+_MOSTLY = 0.8
+_RECURRING = 10  # so many zeros in a flow or pressure are part of how the plant is run
+_LEAST_DROPOUT = 4  # equal readings; fewer are a spike
+_LEAST_DEAD = 60  # equal readings, which noise of a third of a digit does not give by chance
+_DEAD_IN_A_TRAIN_US = 6 * _HOUR_US
+_BY_CHANCE = 1e-11
+_BY_CHANCE_AFTER_A_LEAP = 2e-4
+_SIDE = 40  # readings that show how a sensor behaved beside its still stretch
+_CHANGING = 0.45  # the share of readings in which a noisy sensor changes
+_LEAP = 0.2  # of the reading
+_LEAP_K = 4.0  # changes viscosity, and so flow or pressure, by a tenth
+_STEADY = 0.05
+_MOVED = 0.25
+_DRIVING = ("tmp", "feed_pressure")
+
+
+def dropouts(name: str, channels: Channels, is_train: bool) -> Mask:
+    """The readings of a channel that has dropped out or stopped dead, as others bear out."""
+    series, quantity = channels[name], split_stage(name)[1]
+    if len(series) < _LEAST_DROPOUT or quantity not in (*HYDRAULIC, *ANALOG, *CUMULATIVE):
+        return np.zeros(len(series), bool)
+    if quantity in CUMULATIVE:
+        return _total_lost(series) & (is_train or quantity == "permeate_volume")
+    found = _without_signal(name, channels, is_train) | _leapt(name, channels)
+    if not series.held:
+        for first, last in _stopped_dead(name, channels, is_train):
+            found[first + 1 : last + 1] = True
+    return found
+
+
+def still_dead(series: Series, flagged_until_us: int) -> Mask:
+    """The readings that go on unchanged from one that was found dead before.
+
+    A train is checked stretch by stretch, and a sensor may stay dead for longer than one.
+    """
+    found = np.zeros(len(series), bool)
+    row = int(np.searchsorted(series.time_us, flagged_until_us))
+    if row < len(series) and flagged_until_us >= series.time_us[0]:
+        alive = np.append(series.values[row:] != series.values[row], True)
+        found[row : row + alive.argmax()] = True
+    return found
+
+
+def _above_zero(name: str, values: Values) -> Values:
+    """Readings from the one that a sensor gives with no signal: 0 °C, or else nothing."""
+    return values - ZERO_CELSIUS if split_stage(name)[1] == "temperature" else values
+
+
+def _without_signal(name: str, channels: Channels, is_train: bool) -> Mask:
+    """Readings of nothing while the rig works, from a sensor that otherwise reads well above it.
+
+    Nothing is exactly 0 °C, or else under `_NO_SIGNAL` of the level at work. The rig works for
+    `_MOSTLY` of such a run or for an hour of it. Of the other readings at work, nine tenths are
+    over `_CLEAR_OF_ZERO` of the level, or `_CLEAR_OF_FREEZING_K` above freezing. In a train, a
+    conductivity or temperature needs no others: no water has none of either for long.
+    """
+    series, quantity = channels[name], split_stage(name)[1]
+    none = np.zeros(len(series), bool)
+    sizes = np.abs(_above_zero(name, series.values))
+    if sizes.min() > _NO_SIGNAL * sizes.max() or not _zero_is_telling(name, channels, is_train):
+        return none
+    working = _at_work(name, channels)
+    if not len(read := sizes[working & (sizes > 1e-9)]) and not working.any():
+        return none
+    read = read[:: len(read) // 2000 + 1]
+    level = np.quantile(read, 0.9) if len(read) else 0.0
+    nothing = max(_NO_SIGNAL * level * (quantity != "temperature"), 1e-9)
+    if len(live := read[read > nothing]) < _FEWEST_LIVE:
+        clear = is_train and quantity in ("temperature", *CONDUCTIVITIES)
+    else:
+        least = _CLEAR_OF_FREEZING_K if quantity == "temperature" else _CLEAR_OF_ZERO * level
+        clear = np.quantile(live, 0.1) > max(least, 3 * series.resolution)
+    if not clear or not (working & (sizes <= nothing)).any():
+        return none
+    first, after = stretches(sizes <= nothing)
+    at_work = np.diff(np.append(0, np.cumsum(working))[[first, after]], axis=0)[0]
+    for_an_hour = at_work * series.step_us >= _HOUR_US
+    dead = series.lasts(at_work) & (for_an_hour | (at_work >= _MOSTLY * (after - first)))
+    recurring = quantity in HYDRAULIC and dead.sum() >= _RECURRING
+    if recurring and quantity == "retentate_flow":
+        return none
+    if recurring or name in METERED:
+        dead &= for_an_hour  # a flush, a backwash or a relaxation looks the same
+    return spanned(len(series), first[dead], after[dead])
+
+
+def _zero_is_telling(name: str, channels: Channels, is_train: bool) -> bool:
+    """On a bench, valves are shut and pure water is filtered, and two logs' clocks may differ."""
+    quantity = split_stage(name)[1]
+    if name in METERED:
+        witnessed = flows(channels, name) or channels.keys() & set(FLOWS[2:])
+        return is_train and bool(witnessed) and channels[name].running_level < np.inf
+    if name == "retentate_flow" and "feed_flow" in channels:
+        return False  # the balance of flows tells a shut valve from a dead meter
+    if is_train or quantity == "temperature":
+        return True
+    sources = (channels[source] for source in (*METERED, *CUMULATIVE) if source in channels)
+    one_clock = any(np.isin(channels[name].time_us[::10], s.time_us).mean() > 0.5 for s in sources)
+    return quantity in _DRIVING and (one_clock or "retentate_pressure" in channels)
+
+
+def _at_work(name: str, channels: Channels) -> Mask:
+    """Where permeate flows or, for the permeate's own meter, where the rest of the rig runs."""
+    time_us = channels[name].time_us
+    if name not in METERED:
+        return permeating(channels, time_us, but=name)
+    others = (channels[other] for other in (*_DRIVING, *FLOWS[2:]) if other in channels)
+    running = [witness.at_work(time_us) for witness in (*others, *flows(channels, name))]
+    return np.logical_and.reduce([filtering(channels, time_us), *running])
+
+
+def _leapt(name: str, channels: Channels) -> Mask:
+    """Equal readings, reached or left by a leap that the rest of the rig does not notice.
+
+    There are `_LEAST_DROPOUT` of them. The leap is `_LEAP` of the reading, or `_LEAP_K`. Unless
+    they are zero, the sensor is noisy beside them, and repeats so less often than
+    `_BY_CHANCE_AFTER_A_LEAP`. Zero permeate flow or driving pressure is a stop, and no leap.
+    """
+    series, quantity = channels[name], split_stage(name)[1]
+    first, last = series.still_runs(_LEAST_DROPOUT)
+    still, outside = series.values[first], np.array([first - 1, last + 1])
+    beside = series.values.take(outside, mode="clip")
+    least = _LEAP_K if quantity == "temperature" else _LEAP * np.fmax(abs(still), abs(beside))
+    side, run = np.nonzero(np.abs(still - beside) > least)
+    first, last, outside = first[run], last[run], outside[side, run]
+    zero = np.abs(_above_zero(name, still[run])) < 1e-9
+    odd = zero & (quantity not in (*METERED, *_DRIVING))
+    odd[~zero] = _chance(series, first[~zero], last[~zero]) < _BY_CHANCE_AFTER_A_LEAP
+    if odd.any() and series.scatter:
+        odd &= np.abs(series.values[first] - series.values[outside]) >= 10 * series.resolution
+    found = np.zeros(len(series), bool)
+    if odd.any():
+        odd[odd] = _unnoticed(
+            name, channels, *series.time_us[np.array([first, last, outside])[:, odd]]
+        )
+    for start, end, is_zero in zip(first[odd], last[odd], zero[odd], strict=True):
+        found[start : end + 1] |= is_zero or _noisy_beside(series, start, end)
+    return found
+
+
+def _unnoticed(
+    name: str, channels: Channels, start_us: Instants, end_us: Instants, beside_us: Instants
+) -> Mask:
+    """Whether the rig works just beside some runs, and every other flow and pressure reads within
+    `_STEADY` of the same on both sides of the edge."""
+    driving = [channels[other] for other in _DRIVING if other in channels]
+    if name in METERED:
+        steady = driving[0].at_work(beside_us) if driving else np.zeros(len(beside_us), bool)
+    else:
+        steady = permeating(channels, beside_us, but=name)
+    steady &= filtering(channels, np.where(beside_us < start_us, start_us, end_us))
+    others = [
+        s for other, s in channels.items() if other != name and split_stage(other)[1] in HYDRAULIC
+    ]
+    reach = np.arange(7) * np.where(beside_us < start_us, 1, -1)[:, None]
+    for witness in (*others, *rates(channels)):
+        if not steady.any() or len(witness) < 2 * _LEAST_DROPOUT:
+            continue
+        first, after = np.searchsorted(witness.time_us, [start_us, end_us + 1])
+        edge = np.where(beside_us < start_us, first, after - 1)[:, None]
+        inside = np.clip(edge + reach, first[:, None], after[:, None] - 1)
+        levels = [
+            np.median(witness.values.take(rows, mode="clip"), axis=1)
+            for rows in (inside, edge - reach - reach[:, 1:2])
+        ]
+        allowed = np.maximum(
+            _STEADY * np.abs(levels[1]), min(2 * witness.scatter, _LEAP * witness.working_level / 2)
+        )
+        steady &= (after - first >= 3) & (np.abs(levels[0] - levels[1]) <= allowed)
+    return steady
+
+
+def _stopped_dead(name: str, channels: Channels, is_train: bool) -> Iterator[tuple[int, int]]:
+    """The first and last of equal readings from a sensor that is noisy right beside them.
+
+    A pressure is dead after `_LEAST_DEAD` readings if flow or another gauge moves. In a train at
+    work, any sensor is dead after `_DEAD_IN_A_TRAIN_US`, if its noise gives so many equal readings
+    less often than `_BY_CHANCE`.
+    """
+    series, quantity = channels[name], split_stage(name)[1]
+
+    def reads_work(row: int) -> bool:
+        size = abs(series.values[row])
+        return quantity not in HYDRAULIC or bool(size > _MOVED * series.working_level)
+
+    if quantity in PRESSURES:
+        for first, last in dead_stretches(series):
+            if reads_work(first) and _others_move(name, channels, first, last):
+                yield first, last
+    if is_train:
+        starts, ends = series.still_runs(_LEAST_DROPOUT)
+        long = series.time_us[ends] - series.time_us[starts] >= _DEAD_IN_A_TRAIN_US
+        starts, ends = starts[long], ends[long]
+        unlikely = _chance(series, starts, ends) < _BY_CHANCE
+        for first, last in zip(starts[unlikely].tolist(), ends[unlikely].tolist(), strict=True):
+            odd = reads_work(first) and _noisy_beside(series, first, last)
+            if odd and permeating(channels, series.time_us[first:last]).any():
+                yield first, last
+
+
+def dead_stretches(series: Series) -> Iterator[tuple[int, int]]:
+    """The first and last of `_LEAST_DEAD` equal readings, right beside which there was noise."""
+    first, last = series.still_runs(_LEAST_DEAD)
+    # A coarse sensor has thousands of these, and is ruled out at once by how seldom it changes.
+    busy = _changing(series, first, last) >= _CHANGING
+    for start, end in zip(first[busy].tolist(), last[busy].tolist(), strict=True):
+        if _noisy_beside(series, start, end):
+            yield start, end
+
+
+def _chance(series: Series, first: Indices, last: Indices) -> Values:
+    """How likely each run of equal readings is, if they repeat as often as those beside it."""
+    return np.maximum(1 - _changing(series, first, last), 0.05) ** (last - first)
+
+
+def _changing(series: Series, first: Indices, last: Indices) -> Values:
+    """The share of `_SIDE` readings that change, on the busier side of each run."""
+    if not len(first):
+        return np.empty(0)
+    shares = []
+    for edges in ((first - _SIDE, first), (last, last + _SIDE)):
+        start, end = np.clip(edges, 0, len(series) - 1)
+        moves = np.searchsorted(series.moves, end) - np.searchsorted(series.moves, start)
+        shares.append(moves / np.maximum(end - start, _SIDE // 2))
+    return np.maximum(*shares)
+
+
+def _noisy_beside(series: Series, first: int, last: int) -> bool:
+    sides = series.values[max(first - _SIDE, 0) : first], series.values[last + 1 : last + 1 + _SIDE]
+    return any(map(_is_noisy, sides))
+
+
+def _is_noisy(values: Values) -> bool:
+    """Neither a ramp nor a last digit that flickers."""
+    changes = np.diff(values)
+    signs = np.sign(changes[changes != 0])
+    if len(values) < _SIDE // 2 or len(signs) < _CHANGING * len(changes):
+        return False
+    turns = np.count_nonzero(np.diff(signs))
+    halves = np.array_split(values, 2)
+    return bool(turns > len(changes) / 4) and all(len(np.unique(half)) > 2 for half in halves)
+
+
+def _others_move(name: str, channels: Channels, first: int, last: int) -> bool:
+    """Whether flow changes by `_MOVED` for a few readings at least, or a gauge by `_STEADY`."""
+    start_us, end_us = channels[name].time_us[[first, last]]
+    gauges = [(channels[p], _STEADY) for p in PRESSURES if p in channels and p != name]
+    for witness, least in (*gauges, *((flow, _MOVED) for flow in flows(channels))):
+        during = witness.between(start_us, end_us)
+        if len(during) >= 10:
+            levels = np.median(during[: len(during) // 5 * 5].reshape(-1, 5), axis=1)
+            if np.ptp(levels) > max(least * witness.working_level, 4 * witness.scatter):
+                return True
+    return False
+
+
+def _total_lost(total: Series) -> Mask:
+    """Zeros in a total that afterwards goes on from where it was, as no reset does."""
+    first, after = stretches(total.values == 0)
+    inner = (first > 0) & (after < len(total))
+    first, after = first[inner], after[inner]
+    before = total.values[first - 1]
+    lost = (total.values[after] >= before) & (before > 10 * typical(np.abs(total.changes)))
+    return spanned(len(total), first[lost], after[lost])
