@@ -216,6 +216,43 @@ day = Table(
     *_optional(Double, "feed_side_flow", "salt_passage_index", "pressure_drop_index"),
     *_optional(Double, "salt_passage_normalised", "pressure_drop_normalised"),
     *_optional(Double, "net_recovery"),
+    *_optional(Double, "feed_pressure", "permeate_conductivity", "energy"),
+)
+stage_day = Table(
+    "stage_day",
+    metadata,
+    _owner("run", primary_key=True),
+    _key("stage", SmallInteger),
+    _key("day", Date),
+    *_optional(Double, "flux", "permeability", "permeability_20c", "permeate_conductivity"),
+    *_optional(Double, "feed_side_flow", "salt_passage_index", "pressure_drop_index"),
+)
+# Stage 0 is the whole train. Changes are fractions of the baseline.
+normalised = Table(
+    "normalised_day",
+    metadata,
+    _owner("run", primary_key=True),
+    _key("stage", SmallInteger),
+    _key("day", Date),
+    *_optional(Double, "specific_flux", "permeate_flow", "salt_passage", "pressure_drop"),
+    *_optional(Double, "recovery", "flow_change", "salt_passage_change", "pressure_drop_change"),
+)
+diagnosis = Table(
+    "diagnosis",
+    metadata,
+    _owner("run"),
+    *_required(SmallInteger, "stage"),
+    *_required(Date, "first_day", "last_day"),
+    *_required(Text, "cause", "evidence"),
+    *_required(Boolean, "open"),
+)
+advice = Table(
+    "train_advice",
+    metadata,
+    _owner("run", primary_key=True),
+    _key("action", Text),
+    *_optional(Date, "day", "earliest", "latest"),
+    *_required(Text, "basis", "note"),
 )
 # A day's time and permeate per area under one rule; see ACCOUNT_COLUMNS.
 account = Table(
@@ -234,6 +271,7 @@ cleaning = Table(
     *_required(BigInteger, "time_us"),
     *_required(Text, "source", "kind", "note"),
     *_optional(Double, "gain"),
+    *_optional(Text, "recipe"),
 )
 # The time between two cleanings. Rates are the fraction of permeability lost per day.
 period = Table(

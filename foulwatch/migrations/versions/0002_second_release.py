@@ -13,6 +13,7 @@ def upgrade() -> None:
     _bench()
     _operating()
     _constant_flux()
+    _plants()
 
 
 def _accounts() -> None:
@@ -79,4 +80,46 @@ def _bench() -> None:
         *(sa.Column(name, sa.Text(), nullable=False) for name in ("campaign", "runs", "figure")),
         sa.Column("n", sa.Integer(), nullable=False),
         *(sa.Column(name, sa.Double()) for name in ("mean", "sd")),
+    )
+
+
+def _plants() -> None:
+    for name in ("feed_pressure", "permeate_conductivity", "energy"):
+        op.add_column("operating_day", sa.Column(name, sa.Double()))
+    op.add_column("cleaning", sa.Column("recipe", sa.Text()))
+
+    def of_run(table: str, *columns: sa.schema.SchemaItem) -> None:
+        owner = sa.ForeignKeyConstraint(
+            ["run_id"], ["run.id"], name=f"fk_{table}_run_id", ondelete="CASCADE"
+        )
+        run_id = sa.Column("run_id", sa.Integer(), autoincrement=False, nullable=False)
+        op.create_table(table, run_id, *columns, owner)
+
+    measured = "flux permeability permeability_20c permeate_conductivity feed_side_flow"
+    normalised = "specific_flux permeate_flow salt_passage pressure_drop recovery flow_change"
+    for table, figures in (
+        ("stage_day", f"{measured} salt_passage_index pressure_drop_index"),
+        ("normalised_day", f"{normalised} salt_passage_change pressure_drop_change"),
+    ):
+        of_run(
+            table,
+            sa.Column("stage", sa.SmallInteger(), autoincrement=False, nullable=False),
+            sa.Column("day", sa.Date(), autoincrement=False, nullable=False),
+            *(sa.Column(name, sa.Double()) for name in figures.split()),
+            sa.PrimaryKeyConstraint("run_id", "stage", "day", name=f"pk_{table}"),
+        )
+    of_run(
+        "diagnosis",
+        sa.Column("stage", sa.SmallInteger(), nullable=False),
+        *(sa.Column(name, sa.Date(), nullable=False) for name in ("first_day", "last_day")),
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("cause", "evidence")),
+        sa.Column("open", sa.Boolean(), nullable=False),
+    )
+    op.create_index("ix_diagnosis_run_id", "diagnosis", ["run_id"])
+    of_run(
+        "train_advice",
+        sa.Column("action", sa.Text(), autoincrement=False, nullable=False),
+        *(sa.Column(name, sa.Date()) for name in ("day", "earliest", "latest")),
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("basis", "note")),
+        sa.PrimaryKeyConstraint("run_id", "action", name="pk_train_advice"),
     )

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from foulwatch.channels import CUMULATIVE, FLUX_SOURCES, PRESSURES
+from foulwatch.channels import CUMULATIVE, FLUX_SOURCES, PRESSURES, STAGE_QUANTITIES, split_stage
 from foulwatch.common.records import Flag, Note
 from foulwatch.modeling.measured.flux import INTERRUPTIONS, Points
 from foulwatch.modeling.measured.groups import ratio, runs_of
-from foulwatch.modeling.measured.rig import Rig, flux_source, knows_salinity, states
+from foulwatch.modeling.measured.rig import Rig, flux_source, knows_recovery, knows_salinity, states
+from foulwatch.modeling.measured.stages import has_stage_flows, has_stage_pressures, unlogged
 from foulwatch.modeling.measured.stops import LEAST_PLANT_FLUX
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.sheet.run import RunSheet
@@ -33,8 +34,8 @@ def notes_on(points: Points, opens_run: bool = True) -> list[Note]:
     A stretch with no flux is a blunder only if it `opens_run`. A later one is a shutdown.
     """
     sheet = points.rig.sheet
-    assumed = (*_on_pressure(sheet), *_on_liquid(sheet), *_on_salt(sheet))
-    warnings = list(missing_inputs(sheet))
+    assumed = (*_on_pressure(sheet), *_on_liquid(sheet), *_on_salt(sheet), *_on_membrane(sheet))
+    warnings = [*missing_inputs(sheet), *_on_stages(sheet)]
     if len(points.flux):
         warnings += _mistakes(points)
     elif opens_run:
@@ -135,12 +136,58 @@ def _on_salt(sheet: RunSheet) -> Iterator[str]:
     if not (sheet.feed.osmotic_pressure and knows_salinity(sheet)):
         return
     yield "On feed, permeability and resistance use the net driving pressure in place of TMP."
-    if not states(sheet, "permeate_conductivity"):
+    by_stage = sheet.stage and not unlogged(sheet, "permeate_conductivity")
+    if not (by_stage or states(sheet, "permeate_conductivity")):
         yield "The permeate is taken to have no osmotic pressure."
-    if not (sheet.area and states(sheet, "retentate_flow", "feed_flow")):
+    if not states(sheet, "feed_conductivity"):
+        yield (
+            "The feed's conductivity is taken from the retentate's by mass balance. Conductivity "
+            "grows more slowly than salt, so this can be a sixth too low at a high recovery."
+        )
+    if not knows_recovery(sheet):
         yield "With no recovery to go by, the feed side is taken to be as salty as the feed."
+    elif not states(sheet, "retentate_flow", "feed_flow"):
+        yield "The recovery is taken from the conductivities of feed and retentate."
     elif not states(sheet, "retentate_flow"):
         yield "The retentate flow is taken to be the feed flow less the permeate flow."
+
+
+def _on_membrane(sheet: RunSheet) -> Iterator[str]:
+    if sheet.temperature_factor.form == "polyamide" and states(sheet, "temperature"):
+        yield (
+            "Permeability is corrected for temperature as for a polyamide RO membrane. Give the "
+            "maker's `temperature_factor` in [membrane], or another `process`, if it is not one."
+        )
+    if sheet.summed_flows:
+        yield f"The permeate flow is taken from `{'` and `'.join(sheet.summed_flows)}`."
+    if has_stage_pressures(sheet) and not has_stage_flows(sheet):
+        yield "The stages' pressure drops are normalised by the flow of the whole train."
+
+
+def _on_stages(sheet: RunSheet) -> Iterator[str]:
+    """What keeps a train from being measured stage by stage."""
+    if not sheet.stage:
+        if any(
+            split_stage(name)[1] in STAGE_QUANTITIES and split_stage(name)[0]
+            for name in sheet.mapped
+        ):
+            yield "Stage channels are only stored until the sheet has a [[stage]] for each stage."
+        return
+    stated = sheet.membrane.area
+    if stated and sheet.area and abs(stated / sheet.area - 1) > 0.01:
+        yield "The `area` in [membrane] is not the sum of the stages' areas. The sum is used."
+    lacking = {
+        "the permeate flow of all stages but one": not has_stage_flows(sheet),
+        "a pressure between every two stages": not has_stage_pressures(sheet),
+        "the feed pressure": not states(sheet, "feed_pressure"),
+        "the retentate pressure": not states(sheet, "retentate_pressure"),
+        "the retentate or feed flow": not knows_recovery(sheet),
+    }
+    if needed := [what for what, lacks in lacking.items() if lacks]:
+        yield (
+            f"Specific flux by stage needs {' and '.join(needed)}. Until that is mapped, the "
+            "train's permeability is worked out as for a single stage."
+        )
 
 
 def _mistakes(points: Points) -> Iterator[str]:

@@ -23,11 +23,13 @@ PHASE_COLUMNS = (
 # A row per local day with filtration or cleaning: medians while filtering. `day` is a date.
 # The two indices become normalised values once multiplied by their reference:
 # salt passage = salt_passage_index / J_ref, pressure drop = pressure_drop_index * Q_ref^1.5,
-# with Q the mean feed-side flow. `volume` is the day's permeate per area, in m.
+# with Q the mean feed-side flow. `volume` is the day's permeate per area, in m, and `energy` is
+# the pumping in J/m³. `feed_pressure` is the stages' mean by area; with no feed gauge, it is TMP.
 DAY_COLUMNS = (
     *("day", "points", "filtering_s", "volume", "flux", "tmp", "temperature", "solids"),
     *("permeability", "permeability_20c", "rt", "rrf", "rejection"),
     *("feed_side_flow", "salt_passage_index", "pressure_drop_index", "net_recovery"),
+    *("feed_pressure", "permeate_conductivity", "energy"),
 )
 # A row per local day and rule; see `accounts.RULES`. `volume` is the permeate per area in m that
 # the meter or balance showed during `metered_s` of the `seconds`, and `reported` is what the
