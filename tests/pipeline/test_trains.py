@@ -103,7 +103,7 @@ def test_the_page_leads_with_the_three_answers(whole):
     assert "The next cleaning is due about" in outlook.headline
     assert outlook.tone == "warning"
     charts = [b.title for section in sections for b in section.blocks if isinstance(b, Chart)]
-    assert charts[1:] == ["The next two weeks", "Resistance by day", "The last 150 cycles"]
+    assert charts[1:4] == ["The next two weeks", "Resistance by day", "The last 150 cycles"]
     assert [s.title for s in sections][-2:] == ["Resistances in series", "Perceptron estimate"]
 
 

@@ -180,7 +180,8 @@ def _forecasts(results: RunResults) -> pd.DataFrame:
 
 
 def _alerts(results: RunResults) -> pd.DataFrame:
-    rows = sorted((alert.time_us, alert.kind, alert.message, True) for alert in results.alerts)
+    states = ((results.alerts, True), (results.closed_alerts, False))
+    rows = sorted((a.time_us, a.kind, a.message, state) for some, state in states for a in some)
     alerts = _table(rows, "time kind message open")
     return alerts.assign(time=_times(alerts["time"]), acknowledged_at=None, acknowledged_by=None)
 

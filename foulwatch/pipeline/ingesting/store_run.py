@@ -31,6 +31,7 @@ from foulwatch.pipeline.ingesting.run_logs import RunLogs
 from foulwatch.pipeline.ingesting.run_record import condition_rows
 from foulwatch.pipeline.ingesting.train_accounts import close_accounts
 from foulwatch.pipeline.ingesting.train_stretches import write_stretches
+from foulwatch.pipeline.limits import update_limits
 from foulwatch.pipeline.trains import update_train
 from foulwatch.settings import Settings
 from foulwatch.sheet.differences import differences
@@ -86,6 +87,7 @@ def store_run(
             resistances = train_resistances(sheet, earlier_rm)
             measurements.replace_resistances(connection, run.id, resistances)
             update_train(connection, run)
+        update_limits(connection, run)
         if not (resistances.rm_measured or sheet.membrane.resistance):
             save_finding(connection, run.id, LENT_RM, {"lent": list(lent or ())})
         logged = batch.logged_conditions() if batch else {}

@@ -105,7 +105,7 @@ def _layers(split: FoulingSplit, rm: float | None, zone: ZoneInfo) -> Chart:
     levels.index = pd.to_datetime(cycles["start_us"].to_numpy(), unit="us", utc=True).tz_convert(
         zone
     )
-    by_day = np.ptp(cycles["start_us"].to_numpy()) >= _FEWEST_DAYS_DRAWN * DAY_US
+    by_day = float(np.ptp(cycles["start_us"].to_numpy())) >= _FEWEST_DAYS_DRAWN * DAY_US
     if by_day:
         levels = levels.tz_localize(None).resample("D").median()
     # Where a cycle starts below the level after the last cleaning, no more than that can stay.

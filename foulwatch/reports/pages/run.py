@@ -12,6 +12,7 @@ from foulwatch.reports.digits import clock
 from foulwatch.reports.pages import diafiltration
 from foulwatch.reports.pages.laws import law_sections
 from foulwatch.reports.pages.run_accounts import account_section
+from foulwatch.reports.pages.run_limits import limit_sections
 from foulwatch.reports.pages.run_prediction import prediction_sections, prediction_sentence
 from foulwatch.reports.pages.run_resistances import resistance_section, resistance_sentence
 from foulwatch.reports.pages.run_signals import Traces, flux_section, signal_section
@@ -40,6 +41,7 @@ def run_page(connection: Connection, run: StoredRun) -> Page:
         ]
     span = f"{clock(run.start_us, run.zone)} to {clock(run.end_us, run.zone)}, {run.timezone}"
     subtitle = " · ".join(dict.fromkeys(filter(None, (run.campaign, run.membrane, run.feed, span))))
+    sections[1:1] = limit_sections(connection, run)
     everything = [
         _remarks(connection, run),
         *sections,
