@@ -9,7 +9,11 @@ if TYPE_CHECKING:
     from foulwatch.modeling.measured.backwash_water import net_recovery
     from foulwatch.modeling.measured.darcy import total_resistance
     from foulwatch.modeling.measured.mass_flux import flux_from_mass
+    from foulwatch.modeling.measured.uncertainty import resistance_uncertainty
     from foulwatch.modeling.measured.water import water_viscosity
+    from foulwatch.modeling.physical.bench.critical_flux import critical_flux
+    from foulwatch.modeling.physical.bench.limiting_pressure import limiting_pressure
+    from foulwatch.modeling.physical.bench.vmax import area_for_batch, fit_vmax
     from foulwatch.modeling.physical.bioreactor import (
         cake_resistance,
         fouling_resistance,
@@ -29,17 +33,22 @@ if TYPE_CHECKING:
 __all__ = [
     "AnfisRegressor",
     "LevenbergMarquardtMLP",
+    "area_for_batch",
     "backwash_efficiency",
     "cake_resistance",
+    "critical_flux",
     "cycle_fouling_index",
     "fit_blocking_laws",
+    "fit_vmax",
     "flux_from_mass",
     "forecast_permeability",
     "fouling_indices",
     "fouling_resistance",
     "k_p_from_shear",
+    "limiting_pressure",
     "net_recovery",
     "osmotic_flux",
+    "resistance_uncertainty",
     "salt_permeability",
     "total_resistance",
     "water_viscosity",
@@ -59,6 +68,11 @@ _HOMES = {
     "fit_blocking_laws": "physical.blocking.law_table",
     "osmotic_flux": "physical.osmosis.transport",
     "salt_permeability": "physical.osmosis.transport",
+    "resistance_uncertainty": "measured.uncertainty",
+    "critical_flux": "physical.bench.critical_flux",
+    "limiting_pressure": "physical.bench.limiting_pressure",
+    "fit_vmax": "physical.bench.vmax",
+    "area_for_batch": "physical.bench.vmax",
     "AnfisRegressor": "surrogate.anfis",
     "LevenbergMarquardtMLP": "surrogate.perceptron",
     "forecast_permeability": "trains.forecast",

@@ -24,6 +24,8 @@ from foulwatch.modeling.measured.stages import (
 from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
 from foulwatch.sheet.run import RunSheet
 
+# Signals that no log has: the osmotic pressure in Pa that a batch run's components give each side.
+OSMOTIC_SIDES = ("feed π", "permeate π")
 NO_SIGNAL = Signal(np.empty(0, np.int64), np.empty(0))
 _USED = (*PRESSURES, "temperature", "solids", "feed_conductivity", "permeate_conductivity")
 
@@ -220,6 +222,10 @@ class Rig:
             train = self.streams(flux)
             feed_side = train.feed_conductivity * self.concentration_factor(flux)
             net = self.tmp - coefficient * (feed_side - np.nan_to_num(train.permeate_conductivity))
+        elif OSMOTIC_SIDES[0] in self.signals:
+            sides = (self.signals[name] for name in OSMOTIC_SIDES)
+            feed, permeate = (np.interp(self.time_us, side.time_us, side.values) for side in sides)
+            net = self.tmp - (feed * self.concentration_factor(flux) - permeate)
         else:
             return self.tmp
         return np.where(self.on_feed, net, self.tmp)

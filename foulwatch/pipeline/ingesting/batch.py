@@ -19,6 +19,8 @@ from foulwatch.ingest.windows import EVERYTHING
 from foulwatch.modeling.measured.batch import measure_batch
 from foulwatch.modeling.measured.results import EarlierRm, Measurement, Resistances
 from foulwatch.modeling.numerics.signals import Signal, without_flagged
+from foulwatch.modeling.physical.bench.index import Index
+from foulwatch.modeling.physical.bench.indices import bench_indices
 from foulwatch.modeling.prediction.model import Run
 from foulwatch.modeling.prediction.runs import build_run
 from foulwatch.pipeline.ingesting.run_files import QUIET_US
@@ -36,6 +38,7 @@ class Batch:
     samples: pd.DataFrame
     flags: Sequence[Flag]
     notes: Sequence[Note]
+    indices: Sequence[Index]
 
     @property
     def resistances(self) -> Resistances:
@@ -64,7 +67,7 @@ def compute_batch(
     measured = measure_batch(signals, sheet, timeline, not why_open, lent)
     flags = [*validated.flags, *gaps(logs, EVERYTHING, {}), *measured.flags]
     doubts = [*temperature_mistakes(sheet, logs), *disagreements(sheet, validated.channels)]
-    notes = [*doubts, *validated.notes, *measured.notes]
+    notes = [*doubts, *validated.notes]
     if why_open:
         remedy = "If it is over, add finished = true at the top of its sheet."
         notes.append(
@@ -80,10 +83,25 @@ def compute_batch(
             [*flags, *analysis.flags],
             [*notes, *analysis.notes],
         )
+    usable = without_flagged(signals, flags)
+    run = _as_run(sheet, timeline, measured, usable)
+    if sheet.feed.osmotic_by_component and len(run.flux):
+        from foulwatch.modeling.physical.osmosis.solutes import osmotic_signals
+
+        # The tank is followed from the flux, so the net driving pressure takes a second look.
+        osmotic, assumed = osmotic_signals(run)
+        measured = measure_batch(signals | osmotic, sheet, timeline, not why_open, lent)
+        run, notes = _as_run(sheet, timeline, measured, usable), [*notes, *assumed]
+    indices = [] if why_open else bench_indices(run, measured.flux)
+    notes = [*measured.notes, *notes]
+    return Batch(logs, not why_open, measured, run, samples, flags, notes, indices)
+
+
+def _as_run(
+    sheet: RunSheet, timeline: Timeline, measured: Measurement, signals: Mapping[str, Signal]
+) -> Run:
     resistances = measured.resistances or Resistances()
-    signals = without_flagged(signals, flags)
-    run = build_run(sheet, timeline, measured.flux, measured.phases, resistances, signals)
-    return Batch(logs, not why_open, measured, run, samples, flags, notes)
+    return build_run(sheet, timeline, measured.flux, measured.phases, resistances, signals)
 
 
 def _why_open(sheet: RunSheet, timeline: Timeline, signals: Mapping[str, Signal]) -> str:

@@ -14,10 +14,12 @@ import numpy as np
 
 from foulwatch.common.records import Note
 from foulwatch.errors import NotApplicable
-from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.measured.rig import OSMOTIC_SIDES
+from foulwatch.modeling.numerics.signals import Array, Signal
 from foulwatch.modeling.physical.diafiltration.observations import Observed, follow, slope
 from foulwatch.modeling.physical.diafiltration.samples import Samples, expected_amount, gather
 from foulwatch.modeling.prediction.model import Run
+from foulwatch.units import SECOND_US
 
 _ROUNDS = 8  # in which a permeate with no feed analyses settles the tank that it came from
 
@@ -31,24 +33,19 @@ class Solute:
     assumptions: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class OsmoticPressures:
-    """In Pa, at each row of a run's schedule."""
-
-    feed: Array
-    permeate: Array
-    notes: list[Note]
-
-
-def osmotic_pressures(run: Run) -> OsmoticPressures:
-    """For a run with flux on feed, whose sheet gives osmotic pressure by component."""
-    coefficients, found = run.plan.sheet.feed.osmotic_coefficients, solutes(run)
-    sides = np.sum(
-        [(c * (s := found[name]).feed, c * s.feed * s.passage) for name, c in coefficients.items()],
-        axis=0,
+def osmotic_signals(run: Run) -> tuple[dict[str, Signal], list[Note]]:
+    """The OSMOTIC_SIDES of a run with flux on feed, and what was assumed to get them."""
+    plan, found = run.plan, solutes(run)
+    feed, permeate = np.zeros((2, len(run.flux)))
+    for name, coefficient in plan.sheet.feed.osmotic_coefficients.items():
+        feed += coefficient * found[name].feed
+        permeate += coefficient * found[name].feed * found[name].passage
+    instants = plan.timeline.origin_us + np.round(plan.column("elapsed_s") * SECOND_US).astype(
+        np.int64
     )
+    sides = (Signal(instants, side) for side in (feed, permeate))
     notes = [Note("assumption", text) for solute in found.values() for text in solute.assumptions]
-    return OsmoticPressures(sides[0], sides[1], notes)
+    return dict(zip(OSMOTIC_SIDES, sides, strict=True)), notes
 
 
 def solutes(run: Run) -> dict[str, Solute]:
