@@ -152,6 +152,12 @@ def _resistances(results: RunResults) -> pd.DataFrame:
     return pd.DataFrame([row], dtype=float).assign(note=found.note or None)
 
 
+def _indices(results: RunResults) -> pd.DataFrame:
+    found = results.batch.indices if results.batch else ()
+    rows = sorted((i.name, i.value, i.se, i.unit, i.note or None) for i in found)
+    return _table(rows, "name value se unit note").astype({"value": float, "se": float})
+
+
 def _periods(results: RunResults) -> pd.DataFrame:
     rows = []
     for number, period in enumerate(results.train.periods if results.train else (), 1):
@@ -197,6 +203,7 @@ VIEWS: dict[str, Callable[[RunResults], pd.DataFrame]] = {
     "flux": _flux,
     "phases": _phases,
     "resistances": _resistances,
+    "indices": _indices,
     "periods": _periods,
     "forecasts": _forecasts,
     "alerts": _alerts,

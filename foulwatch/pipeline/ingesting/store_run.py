@@ -13,6 +13,7 @@ from foulwatch.db.changes import Change, record_change
 from foulwatch.db.database import Connection, Database
 from foulwatch.db.findings import save_finding
 from foulwatch.db.fits import outdate_run_fits
+from foulwatch.db.indices import replace_indices
 from foulwatch.db.membranes import LENT_RM, MeasuredRms
 from foulwatch.errors import NameTaken, Overtaken, Refusal
 from foulwatch.ingest.archive import Archive
@@ -91,6 +92,7 @@ def store_run(
         if not (resistances.rm_measured or sheet.membrane.resistance):
             save_finding(connection, run.id, LENT_RM, {"lent": list(lent or ())})
         logged = batch.logged_conditions() if batch else {}
+        replace_indices(connection, run.id, batch.indices if batch else ())
         runs.replace_conditions(connection, run.id, condition_rows(sheet, logged))
         runs.replace_notes(connection, run.id, "files", notes)
         files.save_sources(connection, run.id, [found.sheet_file, *run_logs.accounted()])
