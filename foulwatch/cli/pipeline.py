@@ -16,9 +16,9 @@ def run(
     context: typer.Context, paths: PathsArgument = None, workspace: WorkspaceOption = None
 ) -> None:
     """The main job: ingest, predict and score, refit, report."""
-    from foulwatch.flows.launch import run_main_job
+    from foulwatch.flows.launch import run_if_due
 
-    tell(*run_main_job(workspace_of(context, workspace), [paths or []]))
+    tell(*run_if_due(workspace_of(context, workspace), paths or []))
 
 
 def demo(context: typer.Context, workspace: WorkspaceOption = None) -> None:

@@ -33,3 +33,14 @@ def record_activity(
     succeeded_us = now if ok else before.succeeded_us if before else None
     done = Activity(kind, start_us, now, succeeded_us, ok, message)
     replace_rows(connection, tables.activity, [vars(done)], kind=kind)
+
+
+def stored_state(connection: Connection) -> list[list[str]]:
+    """Rows that change whenever a refit or a page would. They are quick to read."""
+    run = tables.run.c
+    statements = (
+        select(run.name, run.updated_us, run.data_hash, run.fitted_hash, run.excluded),
+        *map(select, (tables.campaign, tables.alert, tables.delivery, tables.problem)),
+    )
+    rows = (connection.execute(statement) for statement in statements)
+    return [sorted(str(tuple(row)) for row in found) for found in rows]

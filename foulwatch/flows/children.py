@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import socket
 import subprocess
 import sys
 import threading
@@ -13,9 +12,6 @@ from pathlib import Path
 
 import psutil
 
-from foulwatch.errors import FoulwatchError
-
-LOOPBACK = "127.0.0.1"
 _LARGEST_LOG = 5_000_000
 
 
@@ -47,13 +43,37 @@ class Child:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def stop(self) -> None:
+    @property
+    def status(self) -> int | None:
+        return self._process.poll()
+
+    def ends_within(self, seconds: float) -> bool:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(seconds)
+        return not self.alive
+
+    def cpu_seconds(self) -> float:
+        """Its own, and that of its workers."""
+        total = 0.0
+        for process in self._family():
+            with suppress(psutil.Error):
+                total += sum(process.cpu_times()[:2])
+        return total
+
+    def kill(self) -> None:
         # Killing is safe: every write is one transaction or one rename.
+        _kill(self._family())
+
+    def stop(self) -> None:
+        self.kill()
+        self._process.communicate()
+
+    def _family(self) -> list[psutil.Process]:
         with suppress(psutil.Error):
             if self.alive:
                 process = psutil.Process(self._process.pid)
-                _kill([process, *process.children(recursive=True)])
-        self._process.communicate()
+                return [process, *process.children(recursive=True)]
+        return []
 
 
 def _kill(processes: Sequence[psutil.Process]) -> None:
@@ -81,13 +101,3 @@ def trim_log(log: Path) -> None:
     with suppress(OSError):
         if log.stat().st_size > _LARGEST_LOG:
             log.write_bytes(log.read_bytes()[-_LARGEST_LOG // 2 :])
-
-
-def free_port(port: int, remedy: str) -> int:
-    """`port` if nothing listens there; for 0, any free one."""
-    try:
-        with socket.create_server((LOOPBACK, port)) as probe:
-            return int(probe.getsockname()[1])
-    except OSError as error:
-        cause = os.strerror(error.errno or 0).lower()
-        raise FoulwatchError(f"Port {port} cannot be used: {cause}.\n{remedy}") from None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +9,11 @@ from prefect import Flow, flow, get_run_logger
 
 from foulwatch.errors import Unavailable
 from foulwatch.flows.tasks import as_tasks, task_runner
-from foulwatch.operating.notifications import send_alerts
 from foulwatch.operating.passes import Summary, exclusively
+from foulwatch.pipeline.idle import watched_folders
 from foulwatch.pipeline.ingest import ingest
 from foulwatch.pipeline.refit import refit
 from foulwatch.pipeline.report import report
-from foulwatch.settings import load_settings
 from foulwatch.workspace import Workspace
 
 _OPTIONS: dict[str, Any] = {"persist_result": False}
@@ -53,34 +51,22 @@ def main_job(root: str, arrivals: list[list[str]]) -> list[Summary]:
 @flow(name="foulwatch-scheduled-ingest", retries=1, retry_delay_seconds=15, **_OPTIONS)
 def scheduled_ingest(root: str) -> None:
     """Ingest the inbox and the watched folders, and rewrite the reports that this changes."""
-
-    def watched() -> Summary:
-        workspace = Workspace.at(root)
-        others = [workspace.root / name for name in load_settings(workspace).schedule.folders]
-        folders = [str(folder) for folder in (workspace.inbox, *others)]
-        return _on_workers(ingest_flow, root)(root, folders, watching=True)
-
-    _unattended(root, "ingest", watched)
+    with exclusively(workspace := Workspace.at(root)):
+        folders = [str(folder) for folder in watched_folders(workspace)]
+        summary = _on_workers(ingest_flow, root)(root, folders, watching=True)
+        report_flow(root)
+    if summary.transient:  # a refused file is recorded, and is no failure of the pass
+        raise Unavailable("\n".join(summary.failures))
 
 
-@flow(name="foulwatch-scheduled-refit", retries=2, retry_delay_seconds=60, **_OPTIONS)
+@flow(name="foulwatch-scheduled-refit", retries=2, retry_delay_seconds=20, **_OPTIONS)
 def scheduled_refit(root: str) -> None:
     """Refit what has changed, and report."""
-    _unattended(root, "refit", lambda: _on_workers(refit_flow, root)(root))
-
-
-def _unattended(root: str, kind: str, step: Callable[[], Summary]) -> None:
-    """A pass that nobody watches: what goes wrong is sent out, and fails the flow run."""
-    workspace = Workspace.at(root)
-    with exclusively(workspace):
-        try:
-            summary = step()
-            report_flow(root)
-            # A refused file is recorded, and is no failure of the pass.
-            if summary.transient or (kind == "refit" and summary.failures):
-                raise Unavailable("\n".join(summary.failures))
-        finally:
-            _logged(Summary(warnings=send_alerts(workspace, load_settings(workspace).notify)))
+    with exclusively(Workspace.at(root)):
+        summary = _on_workers(refit_flow, root)(root)
+        report_flow(root)
+    if summary.failures:
+        raise Unavailable("\n".join(summary.failures))
 
 
 def _on_workers(step: Flow[..., Summary], root: str) -> Flow[..., Summary]:

@@ -1,9 +1,11 @@
-"""Keeping Prefect's own records in order."""
+"""Keeping Prefect's own records in order. Other teams' may lie beside them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from itertools import count
+from pathlib import Path
 from typing import Any
 from uuid import UUID
 
@@ -12,47 +14,43 @@ from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.states import Crashed
 
+FLOW_NAMES = [
+    f"foulwatch-{name}"
+    for name in ("ingest", "refit", "report", "run", "scheduled-ingest", "scheduled-refit")
+]
 _PAGE = 200
 _ENDED = ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]
 
 
-def _flow_runs(client: SyncPrefectClient, states: Sequence[str], **filters: Any) -> list[FlowRun]:
-    return client.read_flow_runs(
-        flow_filter=FlowFilter.model_validate({"name": {"like_": "foulwatch-"}}),
-        flow_run_filter=FlowRunFilter.model_validate(
-            {"state": {"type": {"any_": states}}, **filters}
-        ),
-        limit=_PAGE,
-    )
+def _flow_runs(
+    client: SyncPrefectClient, states: Sequence[str], **filters: Any
+) -> Iterator[FlowRun]:
+    ours = FlowFilter.model_validate({"name": {"any_": FLOW_NAMES}})
+    wanted = FlowRunFilter.model_validate({"state": {"type": {"any_": states}}, **filters})
+    for offset in count(0, _PAGE):
+        page = client.read_flow_runs(
+            flow_filter=ours, flow_run_filter=wanted, limit=_PAGE, offset=offset
+        )
+        yield from page
+        if len(page) < _PAGE:
+            return
 
 
-def forget_old_runs(client: SyncPrefectClient, keep_s: float) -> None:
-    """Delete foulwatch's old flow runs, and with them their task runs and logs."""
+def forget_old_runs(client: SyncPrefectClient, keep_s: float, root: Path | None) -> None:
+    """Delete old flow runs, with their task runs and logs: on a shared server, only `root`'s."""
     before = {"before_": datetime.now(UTC) - timedelta(seconds=keep_s)}
-    while old := _flow_runs(client, _ENDED, expected_start_time=before):
-        for run in old:
-            client.delete_flow_run(run.id)
+    old = _flow_runs(client, _ENDED, expected_start_time=before)
+    for run_id in [run.id for run in old if not root or run.parameters.get("root") == str(root)]:
+        client.delete_flow_run(run_id)
 
 
-def drop_late_runs(client: SyncPrefectClient, deployment: UUID, keep_one: bool) -> None:
-    """One pass makes up for any number that were missed."""
-    late = _flow_runs(
-        client,
-        ["SCHEDULED"],
-        deployment_id={"any_": [deployment]},
-        expected_start_time={"before_": datetime.now(UTC)},
-    )
-    waiting = [run for run in late if not run.run_count]  # the others are between two tries
-    waiting.sort(key=lambda run: run.expected_start_time or datetime.now(UTC))
-    for run in waiting[keep_one:]:
-        client.delete_flow_run(run.id)
-
-
-def close_interrupted_runs(client: SyncPrefectClient, deployments: Sequence[UUID]) -> None:
-    """Runs that were going when `serve` last stopped would otherwise be shown as going forever."""
+def close_interrupted_runs(
+    client: SyncPrefectClient, deployments: Sequence[UUID], why: str
+) -> None:
+    """Runs whose process is gone would otherwise be shown as going forever."""
     going = ["PENDING", "RUNNING", "CANCELLING"]
-    runs = _flow_runs(client, going, deployment_id={"any_": deployments})
+    runs = list(_flow_runs(client, going, deployment_id={"any_": deployments}))
     if runs:
         runs += _flow_runs(client, going, parent_flow_run_id={"any_": [run.id for run in runs]})
     for run in runs:
-        client.set_flow_run_state(run.id, Crashed(message="foulwatch was stopped."), force=True)
+        client.set_flow_run_state(run.id, Crashed(message=why), force=True)

@@ -9,38 +9,72 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from foulwatch.db.database import Database
-from foulwatch.flows.children import trim_log
-from foulwatch.flows.server import prefect_server
-from foulwatch.operating.notifications import send_alerts
+from foulwatch.operating.notifications import send_alerts, send_heartbeat
 from foulwatch.operating.passes import Summary, exclusively
-from foulwatch.pipeline.workers import shared_pool, warm_up
+from foulwatch.pipeline.idle import WorkFound, idle_main_job, note_settled
 from foulwatch.settings import load_settings
 from foulwatch.workspace import Workspace
 
 
+def run_if_due(workspace: Workspace, paths: Sequence[Path]) -> list[Summary]:
+    """Prefect is started only if there is a log to read or a model to fit."""
+    load_settings(workspace)  # a mistake there is told before any work
+    with exclusively(workspace):
+        try:
+            summaries = idle_main_job(workspace, paths)
+        except WorkFound as found:
+            summaries = _through_prefect(workspace, [paths], found.jobs)
+        else:
+            if url := os.environ.get("PREFECT_API_URL"):
+                from foulwatch.flows.server import Server
+
+                Server(url).wait()  # better to hear now that it is down than when logs come
+    return _told(workspace, summaries)
+
+
 def run_main_job(workspace: Workspace, arrivals: Iterable[Sequence[Path]]) -> list[Summary]:
     """`arrivals` are asked for while the server starts."""
-    settings = load_settings(workspace)
     with exclusively(workspace):
         Database.open(workspace.database, create=True)  # fails before the wait, if it is going to
-        with prefect_server(workspace) as server, shared_pool(workspace) as pool:
-            if server.child and not settings.workers.dask_scheduler:
-                warm_up(pool, workspace)
-            # Prefect reads its settings when imported, which takes a while: as the server starts.
-            os.environ["PREFECT_API_URL"] = server.api_url
-            from prefect import get_client
+        summaries = _through_prefect(workspace, arrivals, None)
+    return _told(workspace, summaries)
 
-            from foulwatch.flows.flows import main_job
-            from foulwatch.flows.history import forget_old_runs
 
-            paths = [[str(path.absolute()) for path in arrival] for arrival in arrivals]
-            server.wait()
-            with _logging_to(workspace.logs / "prefect.log"):
-                summaries = main_job(str(workspace.root), paths)
-                if server.child:
-                    with get_client(sync_client=True) as client:
-                        forget_old_runs(client, settings.schedule.keep_history)
-        summaries[-1].warnings += send_alerts(workspace, settings.notify)
+def _through_prefect(
+    workspace: Workspace, arrivals: Iterable[Sequence[Path]], jobs: int | None
+) -> list[Summary]:
+    from foulwatch.flows.server import environment, prefect_server
+    from foulwatch.pipeline.workers import shared_pool, warm_up
+
+    settings = load_settings(workspace)
+    with (
+        prefect_server(workspace) as server,
+        environment(**server.past_the_proxy),
+        shared_pool(workspace) as pool,
+    ):
+        from prefect import get_client
+
+        from foulwatch.flows.flows import main_job
+        from foulwatch.flows.history import forget_old_runs
+
+        paths = [[str(path.absolute()) for path in arrival] for arrival in arrivals]
+        if server.child and not settings.workers.dask_scheduler:
+            warm_up(pool, workspace, jobs)
+        server.wait()
+        with server.explaining_faults(), _logging_to(workspace.logs / "prefect.log"):
+            summaries = main_job(str(workspace.root), paths)
+            if server.child:
+                with get_client(sync_client=True) as client:
+                    forget_old_runs(client, settings.schedule.keep_history, None)
+    note_settled(workspace, summaries)
+    return summaries
+
+
+def _told(workspace: Workspace, summaries: list[Summary]) -> list[Summary]:
+    notify = load_settings(workspace).notify
+    summaries[-1].warnings += send_alerts(workspace, notify)
+    if not any(summary.transient for summary in summaries) and not summaries[-2].failures:
+        summaries[-1].warnings += send_heartbeat(notify)
     return summaries
 
 
@@ -49,6 +83,8 @@ def _logging_to(log: Path) -> Iterator[None]:
     """Prefect's account of each task belongs in the workspace, not on the user's screen."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
+
+    from foulwatch.flows.children import trim_log
 
     log.parent.mkdir(exist_ok=True)
     trim_log(log)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from foulwatch.settings import load_settings
 from foulwatch.workspace import Workspace
 
 _RETRY_DELAYS_S = [1.0, 5.0]
+_NO_WORKER_LIMIT_S = 30
 
 
 def task_runner(workspace: Workspace) -> TaskRunner[Any]:
@@ -30,7 +32,8 @@ def task_runner(workspace: Workspace) -> TaskRunner[Any]:
     except ImportError:
         raise MissingExtra("A Dask cluster", "dask") from None
     try:
-        Client(address, timeout=15, set_as_default=False).close()
+        with Client(address, timeout=15, set_as_default=False) as client:
+            _wait_for_a_worker(client)
     except (OSError, ValueError):
         raise Unavailable(
             f"The Dask scheduler at {address} does not answer.\n"
@@ -38,6 +41,28 @@ def task_runner(workspace: Workspace) -> TaskRunner[Any]:
         ) from None
     runner: TaskRunner[Any] = DaskTaskRunner(address=address)
     return runner
+
+
+def _wait_for_a_worker(client: Any) -> None:
+    """Dask itself would keep a task for ever, in the hope of one."""
+    deadline = time.monotonic() + _NO_WORKER_LIMIT_S
+    while not client.nthreads():
+        if time.monotonic() > deadline:
+            raise Unavailable(
+                f"The Dask cluster at {client.scheduler.address} has had no worker for "
+                f"{_NO_WORKER_LIMIT_S} s.\n"
+                "Start one, or remove `dask_scheduler` from foulwatch.toml."
+            )
+        time.sleep(0.5)
+
+
+def _from_the_cluster(future: Any) -> Any:
+    """A task's result, for as long as any worker is left to give it."""
+    while True:
+        future.wait(timeout=5)
+        if future.wrapped_future.done():
+            return future.result()
+        _wait_for_a_worker(future.wrapped_future.client)
 
 
 @contextmanager
@@ -52,7 +77,7 @@ def as_tasks(workspace: Workspace) -> Iterator[FanOut]:
             if pool is None and not on_cluster:
                 return (task(*job) for job in jobs)
             futures = [task.submit(*job) for job in jobs]
-            return (future.result() for future in futures)
+            return (_from_the_cluster(one) if on_cluster else one.result() for one in futures)
 
         yield fan_out
 

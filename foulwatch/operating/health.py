@@ -32,7 +32,7 @@ _START_OF_A_PASS_S = 30
 class Reason:
     """`serve` sends it as an alert of this `kind`, once for as long as its `key` is given.
 
-    Whatever stops ingestion has the key "ingest", so that one outage is one alert. A reason with
+    What stops the passes has the key "ingest", so that one outage is one alert. A reason with
     no `kind` is only shown.
     """
 
@@ -64,9 +64,13 @@ class Situation:
 def reasons(workspace: Workspace, record: ServingRecord | None = None) -> list[Reason]:
     """Empty while all is well. It waits for no pass. `serve` gives the `record` that it holds."""
     try:
+        load_settings(workspace)
+    except FoulwatchError as error:
+        return [Reason("settings", "failed-pass", f"Nothing can be ingested. {error}")]
+    try:
         situation = _situation(workspace, record)
         return [reason for check in _CHECKS for reason in check(situation)]
-    except FoulwatchError as error:  # the settings or the database, without which nothing works
+    except FoulwatchError as error:  # the database, without which no pass works
         return [Reason("ingest", "failed-pass", f"Nothing can be ingested. {error}")]
 
 
@@ -116,11 +120,14 @@ def _served_passes(now: Situation) -> Iterator[Reason]:
             remedy = f"Start it again. If it is not wanted, delete {record_file(now.workspace)}."
         yield Reason("ingest", None, f"`serve` {ended}, so new logs are not read. {remedy}")
         return
+    if failure := record.failures.get("prefect"):  # then that is why the passes fail
+        yield Reason("ingest", "failed-pass", failure.message)
+        return
     for key, failure in record.failures.items():
         refitted_by_hand_since = key == "refit" and now.succeeded_us(key) > failure.time_us
         if not refitted_by_hand_since:
             yield Reason(key, "failed-pass", failure.message)
-    if record.failures.keys() & {"ingest", "prefect"}:
+    if "ingest" in record.failures:
         return
     if now.now_us - record.active_us > _patience_us(record.ingest_every):
         message = (

@@ -58,10 +58,13 @@ def _start_worker() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def warm_up(pool: Executor, workspace: Workspace) -> None:
-    """Have the workers load their libraries now, while there is nothing else for them to do."""
-    for _ in range(count if (count := worker_count(workspace)) > 1 else 0):
-        pool.submit(_load_libraries)
+def warm_up(pool: Executor, workspace: Workspace, jobs: int | None) -> None:
+    """Load the libraries while there is nothing else to do: in workers too, unless jobs are few."""
+    count = worker_count(workspace)
+    if count > 1 and (jobs is None or jobs >= _FEWEST_JOBS):
+        for _ in range(count):
+            pool.submit(_load_libraries)
+    _load_libraries()
 
 
 def _load_libraries() -> None:

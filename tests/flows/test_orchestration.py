@@ -1,69 +1,26 @@
 """The flows, on a real Prefect server."""
 
+import os
 import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
-from datetime import datetime, time
-from zoneinfo import ZoneInfo
+from contextlib import suppress
 
 import httpx
 import psutil
 import pytest
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
-from foulwatch.errors import FoulwatchError
 from foulwatch.flows.server import Server
-from foulwatch.operating.missed_refit import refit_was_missed
-from foulwatch.settings import Schedule
 from foulwatch.workspace import Workspace
 from tests.commands import Cli, unused_port, wait_until
+from tests.flows.servers import QUIET, client_of, count, listed, running, until
+from tests.listeners import web_listener
 from tests.rigs import assert_same, everything, train_log, write_batch, write_campaign, write_train
 
-QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-
-
-@contextmanager
-def running(process):
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.communicate()
-
-
-def count(cli, rows):
-    with suppress(FoulwatchError):
-        return cli.query(f"select count(*) n from {rows}").n[0]
-
-
-def client_of(url):
-    return httpx.Client(base_url=url, timeout=60, trust_env=False)
-
-
-def listed(prefect, kind):
-    """Prefect answers 503 while its own SQLite file is busy, and its clients ask again."""
-    answer = wait_until(lambda: (a := prefect.post(f"/{kind}/filter")).status_code != 503 and a)
-    return answer.raise_for_status().json()
-
-
-@pytest.fixture(scope="module")
-def users_server(tmp_path_factory):
-    """The environment that names a Prefect server which foulwatch did not start."""
-    home, port = tmp_path_factory.mktemp("prefect"), unused_port()
-    command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--port", str(port)]
-    named = {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
-    closed_network = {
-        "PREFECT_HOME": str(home),
-        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-        "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
-        "DO_NOT_TRACK": "1",
-    }
-    with running(subprocess.Popen(command, env=named | closed_network, **QUIET)) as server:
-        answers = Server(named["PREFECT_API_URL"]).answers
-        wait_until(lambda: answers() or server.poll() is not None, every=0.5)
-        assert server.poll() is None
-        yield named
+MAIN = "import foulwatch.cli; foulwatch.cli.main()"
 
 
 def test_run_takes_real_logs_to_a_report(cli, public_data, users_server):
@@ -90,6 +47,7 @@ def test_serve_does_everything_with_no_other_command(cli, tmp_path):
         'refit_every = "20 s"\nkeep_history = "25 s"'
     )
     prefect = client_of(f"http://127.0.0.1:{ports[1]}/api")
+    password = cli.workspace.root / "prefect" / "password"
 
     def flow_runs():
         return {run["id"] for run in listed(prefect, "flow_runs")}
@@ -98,12 +56,11 @@ def test_serve_does_everything_with_no_other_command(cli, tmp_path):
         prefect,
         running(cli.start("serve", "--port", ports[0], "--prefect-port", ports[1])) as serve,
     ):
-
-        def until(condition):
-            wait_until(lambda: serve.poll() is not None or condition(), every=1)
-            assert serve.poll() is None, serve.communicate()
-
-        until(lambda: count(cli, "fits where champion"))
+        until(serve, lambda: count(cli, "fits where champion"))
+        assert prefect.post("/flow_runs/filter").status_code == 401
+        assert password.stat().st_mode & 0o077 == 0
+        prefect.auth = tuple(password.read_text().split(":"))
+        assert_closed_to_other_sites(prefect, ports[1])
         first_passes = flow_runs()
         deployments = listed(prefect, "deployments")
         assert sorted(d["name"].split("-")[0] for d in deployments) == ["ingest", "refit"]
@@ -112,16 +69,16 @@ def test_serve_does_everything_with_no_other_command(cli, tmp_path):
 
         write_batch(tmp_path, "dropped", bar=1.1, day="2026-03-20").parent.rename(inbox / "dropped")
         log[300:].to_csv(inbox / "train" / "plant.csv", mode="a", header=False, index=False)
-        until(lambda: count(cli, "scores where run = 'dropped'"))
-        until(lambda: count(cli, "readings where run = 'train'") == 4 * len(log))
-        until(lambda: count(cli, "fits where run = 'dropped'"))
+        until(serve, lambda: count(cli, "scores where run = 'dropped'"))
+        until(serve, lambda: count(cli, "readings where run = 'train'") == 4 * len(log))
+        until(serve, lambda: count(cli, "fits where run = 'dropped'"))
         page = cli.workspace.reports / "runs" / "dropped.html"
-        until(lambda: page.exists() and "crossflow-cake" in page.read_text(encoding="utf-8"))
+        until(serve, lambda: page.exists() and "crossflow-cake" in page.read_text(encoding="utf-8"))
         assert (
             "dropped"
             in httpx.get(f"http://127.0.0.1:{ports[0]}/", timeout=60, trust_env=False).text
         )
-        until(lambda: first_passes - flow_runs())
+        until(serve, lambda: first_passes - flow_runs())
 
         cli("backup", tmp_path / "backup.zip")
         restored = Cli(Workspace(tmp_path / "restored"))
@@ -132,8 +89,23 @@ def test_serve_does_everything_with_no_other_command(cli, tmp_path):
         serve.send_signal(signal.SIGTERM)
         _, said = serve.communicate(timeout=120)
         assert serve.returncode == 0 and "Traceback" not in said, said
-        assert len(children) >= 2
+        assert children
         wait_until(lambda: not any(map(is_going, children)), seconds=30)
+
+
+def assert_closed_to_other_sites(prefect, port):
+    """Even with the password."""
+    for header, status in (
+        ({"Origin": f"http://localhost:{port}"}, 200),
+        ({"Origin": "http://other.example"}, 403),
+        ({"Origin": f"http://127.0.0.1:{port + 1}"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Host": f"other.example:{port}"}, 403),
+        ({"Sec-Fetch-Dest": "iframe"}, 403),
+    ):
+        assert prefect.get("/version", headers=header).status_code == status, header
+    with pytest.raises(InvalidStatus, match="403"):
+        connect(f"ws://127.0.0.1:{port}/api/events/out", origin="http://other.example", proxy=None)
 
 
 def is_going(process):
@@ -167,13 +139,32 @@ def test_a_prefect_server_that_is_down_gets_a_clear_message(cli):
     assert process.returncode == 1 and "does not answer" in said and "Traceback" not in said
 
 
-def test_a_missed_refit_is_made_up_once(cli):
-    cli("ingest")
-    now, nightly = datetime.now(ZoneInfo("Europe/Berlin")), Schedule(refit_at=time(2))
-    assert refit_was_missed(cli.workspace, nightly, now)
-    cli("refit")
-    assert not refit_was_missed(cli.workspace, nightly, now)
-    assert refit_was_missed(cli.workspace, nightly, now.replace(year=now.year + 4))
+def test_run_with_nothing_to_do_starts_no_prefect_and_loads_no_pandas(cli, tmp_path):
+    def run():
+        process = cli.start("run", env={"PYTHONPROFILEIMPORTTIME": "1"})
+        out, err = process.communicate()
+        assert process.returncode == 0 and "1 unchanged" in out and "Report: " in out, err
+        return {line.rpartition("|")[2].strip() for line in err.splitlines()}
+
+    write_batch(cli.workspace.inbox)
+    cli("ingest"), cli("refit")
+    page = cli.workspace.reports / "runs" / "bench.html"
+    with web_listener() as monitor:
+        cli.workspace.settings_file.write_text(f'notify.heartbeat = "{monitor.url}/alive"')
+        assert "prefect" not in run() and page.exists()
+        assert not {"prefect", "pandas"} & run()
+    assert monitor.paths == ["/alive"] * 2
+    page.unlink()
+    cli("run")
+    assert page.exists()
+
+
+def test_the_users_own_exceptions_to_a_proxy_are_kept(monkeypatch):
+    monkeypatch.delenv("no_proxy", raising=False)
+    monkeypatch.setenv("NO_PROXY", "chat.example")
+    for hosts in Server("http://127.0.0.1:4200/api").past_the_proxy.values():
+        assert {"chat.example", "127.0.0.1"} <= set(hosts.split(","))
+    assert Server("https://prefect.example/api").past_the_proxy == {}
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(
@@ -206,16 +197,25 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(
         return running(subprocess.Popen(command, env=home, cwd=tmp_path, **QUIET))
 
     worker = ("worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny")
-    with (
-        dask("scheduler", "--host", address),
-        dask(*worker) as doomed,
-        dask(*worker),
-        running(cli.start("run", *sheets, env=users_server)) as run,
-    ):
-        wait_until(lambda: count(cli, "runs") or run.poll() is not None, every=0.1)
-        assert doomed.poll() is None
-        doomed.kill()
-        _, said = run.communicate(timeout=400)
+    with dask("scheduler", "--host", address):
+        with (
+            dask(*worker) as doomed,
+            dask(*worker),
+            running(cli.start("run", *sheets, env=users_server)) as run,
+        ):
+            wait_until(lambda: count(cli, "runs") or run.poll() is not None, every=0.1)
+            assert doomed.poll() is None
+            doomed.kill()
+            _, said = run.communicate(timeout=400)
+        impatient = "import foulwatch.flows.tasks as t; t._NO_WORKER_LIMIT_S = 1; " + MAIN
+        deserted = subprocess.run(
+            [sys.executable, "-c", impatient, "run", write_batch(tmp_path, "later")],
+            env={**os.environ, **cli.environment, **users_server, "PREFECT_HOME": str(tmp_path)},
+            capture_output=True,
+            text=True,
+            timeout=400,
+        )
+    assert deserted.returncode == 1 and "has had no worker" in deserted.stderr
     assert run.returncode == 0 and "Traceback" not in said, said
     local("ingest", *sheets)
     local("refit")

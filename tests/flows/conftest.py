@@ -1,0 +1,25 @@
+import subprocess
+import sys
+
+import pytest
+
+from foulwatch.flows.server import Server
+from tests.commands import unused_port
+from tests.flows.servers import QUIET, running, until
+
+
+@pytest.fixture(scope="package")
+def users_server(tmp_path_factory):
+    """The environment that names a Prefect server which foulwatch did not start."""
+    home, port = tmp_path_factory.mktemp("prefect"), unused_port()
+    command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--port", str(port)]
+    named = {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
+    closed_network = {
+        "PREFECT_HOME": str(home),
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+        "DO_NOT_TRACK": "1",
+    }
+    with running(subprocess.Popen(command, env=named | closed_network, **QUIET)) as server:
+        until(server, Server(named["PREFECT_API_URL"]).answers)
+        yield named

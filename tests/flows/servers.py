@@ -1,0 +1,46 @@
+"""Running processes from tests, and asking a Prefect server what it has."""
+
+import subprocess
+from contextlib import contextmanager, suppress
+
+import httpx
+
+from foulwatch.errors import FoulwatchError
+from tests.commands import wait_until
+
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+@contextmanager
+def running(process):
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()
+
+
+def until(process, condition, every=0.5):
+    """What the condition gives once it holds. The process must outlast it."""
+    found = wait_until(lambda: process.poll() is not None or condition(), every=every)
+    assert process.poll() is None, process.communicate()
+    return found
+
+
+def count(cli, rows):
+    with suppress(FoulwatchError):
+        return cli.query(f"select count(*) n from {rows}").n[0]
+
+
+def client_of(url):
+    return httpx.Client(base_url=url, timeout=60, trust_env=False)
+
+
+def posted(prefect, path, **body):
+    """Prefect answers 503 while its own SQLite file is busy, and its clients ask again."""
+    answer = wait_until(lambda: (a := prefect.post(path, json=body)).status_code != 503 and a)
+    return answer.raise_for_status().json()
+
+
+def listed(prefect, kind, **filters):
+    return posted(prefect, f"/{kind}/filter", **filters)

@@ -1,0 +1,130 @@
+"""`serve` on a Prefect server that others use too, with everything going wrong in turn."""
+
+import signal
+import zlib
+from contextlib import suppress
+
+import psutil
+
+from tests.commands import unused_port
+from tests.flows.servers import client_of, count, listed, posted, running, until
+from tests.listeners import web_listener
+from tests.rigs import write_batch
+
+LONG_AGO = "2020-01-01T00:00:00Z"
+
+
+def as_the_first_release_left_it(prefect, root):
+    """Its deployments by kind, each with a run that was due when it stopped."""
+    ids = {}
+    for kind, schedule in {"ingest": {"interval": 300}, "refit": {"cron": "0 2 * * *"}}.items():
+        ids[kind] = posted(
+            prefect,
+            "/deployments/",
+            name=f"{kind}-{zlib.crc32(bytes(root)):08x}",
+            flow_id=posted(prefect, "/flows/", name=f"foulwatch-scheduled-{kind}")["id"],
+            entrypoint=f"foulwatch.flows.orchestration.flows.scheduled_{kind}",
+            parameters={"root": str(root)},
+            schedules=[{"schedule": schedule}],
+            paused=True,
+        )["id"]
+        posted(prefect, f"/deployments/{ids[kind]}/create_flow_run")
+    return ids
+
+
+def old_run(prefect, flow, root):
+    state = {"type": "SCHEDULED", "state_details": {"scheduled_time": LONG_AGO}}
+    flow_id = posted(prefect, "/flows/", name=flow)["id"]
+    run = posted(prefect, "/flow_runs/", flow_id=flow_id, state=state, parameters={"root": root})
+    posted(prefect, f"/flow_runs/{run['id']}/set_state", state={"type": "COMPLETED"}, force=True)
+    return run
+
+
+def going_pass(serve):
+    for child in psutil.Process(serve.pid).children():
+        with suppress(psutil.Error):
+            if "foulwatch.flows.scheduled_pass" in child.cmdline():
+                return child
+    return None
+
+
+def test_serve_takes_over_idles_and_tells_of_each_way_that_it_stops(cli, tmp_path, users_server):
+    workspace, port = cli.workspace, unused_port()
+    cli("refit")
+
+    def settle(more=""):
+        (draft := tmp_path / "settings").write_text(
+            f'notify = {{ webhook = "{hook.url}", heartbeat = "{hook.url}/alive" }}\n'
+            f'workers.count = 1\n[schedule]\ningest_every = "0.5 s"\nkeep_history = "1 h"\n{more}'
+        )
+        draft.replace(workspace.settings_file)
+
+    def ingest_runs():
+        return listed(prefect, "flow_runs", deployments={"id": {"any_": [ids["ingest"]]}})
+
+    def is_told(words, times):
+        until(serve, lambda: len(hook.received) >= times, every=0.05)
+        assert len(hook.received) == times and words in hook.received[-1]["message"]
+
+    def is_well():
+        until(serve, lambda: pages.get("/api/health").status_code == 200)
+
+    with (
+        web_listener() as hook,
+        client_of(users_server["PREFECT_API_URL"]) as prefect,
+        client_of(f"http://127.0.0.1:{port}") as pages,
+    ):
+        ids, root = as_the_first_release_left_it(prefect, workspace.root), str(workspace.root)
+        owners = [("foulwatch-run", root), ("foulwatch-run", "/other"), ("my-foulwatch-job", root)]
+        old = [old_run(prefect, *owner)["id"] for owner in owners]
+        settle()
+        with running(cli.start("serve", "--port", port, env=users_server)) as serve:
+            until(serve, lambda: hook.paths.count("/alive") >= 4)
+            is_well()
+            assert ingest_runs() == [] and "is running" in cli("status").out
+            deployment = prefect.get(f"/deployments/{ids['ingest']}").json()
+            assert deployment["entrypoint"] == "foulwatch.flows.flows.scheduled_ingest"
+            assert (deployment["schedules"], deployment["paused"]) == ([], False)
+            assert [prefect.get(f"/flow_runs/{run}").status_code for run in old] == [404, 200, 200]
+
+            settle("ingest_evry = 1")
+            is_told("Did you mean `ingest_every`?", 1)
+            assert "ingest_evry" in cli("status", status=1).out
+            assert pages.get("/api/health").status_code == 503
+            index = workspace.reports / "index.html"
+            until(serve, lambda: "may be out of date" in index.read_text(encoding="utf-8"))
+            settle()
+            is_well()
+
+            write_batch(tmp_path).parent.rename(workspace.inbox / "bench")
+            until(serve, lambda: going_pass(serve), every=0.02).kill()
+            is_told("it was killed", 2)
+            assert "it was killed" in pages.get("/").text
+            is_well()
+            assert count(cli, "runs") == 1 and "killed" not in index.read_text(encoding="utf-8")
+            assert sorted(run["state_type"] for run in ingest_runs()) == ["COMPLETED", "CRASHED"]
+
+            settle('ingest_limit = "1 s"')
+            beats = hook.paths.count("/alive")
+            until(serve, lambda: hook.paths.count("/alive") > beats + 1)
+            posted(prefect, f"/deployments/{ids['ingest']}/create_flow_run")
+            (hung := until(serve, lambda: going_pass(serve), every=0.02)).suspend()
+            is_told("raise `ingest_limit`", 3)
+            assert not hung.is_running()
+            is_well()
+            serve.send_signal(signal.SIGKILL)
+    assert "ended unexpectedly" in cli("status", status=1).out
+
+
+def test_a_prefect_server_that_refuses_the_password_is_told_of(cli):
+    write_batch(cli.workspace.inbox)
+    with web_listener() as hook, web_listener() as prefect:
+        prefect.status = lambda _: 401
+        named = {"PREFECT_API_URL": f"{prefect.url}/api"}
+        cli.workspace.settings_file.write_text(f'notify.webhook = "{hook.url}"')
+        run = cli.start("run", env=named)
+        _, said = run.communicate()
+        assert run.returncode == 1 and "PREFECT_API_AUTH_STRING" in said and "Traceback" not in said
+        with running(cli.start("serve", "--port", 0, env=named)) as serve:
+            (alert,) = until(serve, lambda: hook.received)
+            assert "401" in alert["message"] and "401" in cli("status", status=1).out
