@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import os
+import uuid
 from dataclasses import dataclass, field
 from pathlib import Path
+
+from foulwatch.common.atomic_files import write_atomically
 
 DEFAULT_FOLDER = "foulwatch-data"
 
@@ -47,6 +50,13 @@ class Workspace:
     @property
     def logs(self) -> Path:
         return self.root / "logs"
+
+    def identity(self) -> str:
+        """What a shared database knows it by. It stays the same when the folder is moved."""
+        file = self.root / ".identity"
+        if not file.exists():
+            write_atomically(file, uuid.uuid4().hex)
+        return file.read_text()
 
     def create(self) -> None:
         for folder in (self.inbox, self.archive, self.reports):

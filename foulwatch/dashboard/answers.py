@@ -11,7 +11,7 @@ from fastapi.responses import HTMLResponse
 from foulwatch.dashboard.addresses import MENU, address
 from foulwatch.db.database import Database
 from foulwatch.db.results import Rows
-from foulwatch.operating.health import reasons
+from foulwatch.operating.health import Reason, reasons
 from foulwatch.reports.blocks import Page
 from foulwatch.reports.exports import WRITERS
 from foulwatch.reports.render import file_name, render
@@ -36,12 +36,12 @@ async def _database(request: Request) -> Database:
 Store = Annotated[Database, Depends(_database)]
 
 
-def _troubles(request: Request) -> list[str]:
+def _troubles(request: Request) -> list[Reason]:
     workspace = request.app.state.workspace
-    return [reason.message for reason in reasons(workspace)] if workspace else []
+    return reasons(workspace) if workspace else []
 
 
-Troubles = Annotated[list[str], Depends(_troubles)]
+Troubles = Annotated[list[Reason], Depends(_troubles)]
 
 
 def shown(

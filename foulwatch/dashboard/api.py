@@ -35,7 +35,7 @@ class RunsQuery(Filters):
 @router.get("/health")
 def health(troubles: Troubles) -> Response:
     """Status 200 while passes succeed on time, else 503. The body has `ok` and the `reasons`."""
-    body = {"ok": not troubles, "reasons": troubles}
+    body = {"ok": not troubles, "reasons": [reason.message for reason in troubles]}
     return JSONResponse(body, 503 if troubles else 200, {"Cache-Control": "no-store"})
 
 

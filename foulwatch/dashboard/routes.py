@@ -16,6 +16,7 @@ from foulwatch.dashboard.editor.context import editor_of, way_on
 from foulwatch.dashboard.editor.upkeep import upkeep_of
 from foulwatch.db.files import sheets_with_problems
 from foulwatch.db.runs import find_run, has_runs
+from foulwatch.operating.health import for_the_overview
 from foulwatch.reports.blocks import Href
 from foulwatch.reports.pages.campaign import campaign_page
 from foulwatch.reports.pages.health import with_health
@@ -29,12 +30,12 @@ router = APIRouter()
 
 @router.get("/")
 def overview(store: Store, troubles: Troubles, request: Request) -> Response:
-    editor = editor_of(request)
+    editor, unwell = editor_of(request), for_the_overview(troubles)
     with store.reading() as connection:
-        if editor and not (has_runs(connection) or sheets_with_problems(connection)):
+        if editor and not (unwell or has_runs(connection) or sheets_with_problems(connection)):
             return RedirectResponse("/add", 303)
         page = overview_page(connection, partial(way_on, editor.workspace) if editor else None)
-        return shown(with_health(page, connection, troubles), "/")
+        return shown(with_health(page, connection, unwell), "/")
 
 
 @router.get("/run")

@@ -83,13 +83,17 @@ def as_tasks(workspace: Workspace) -> Iterator[FanOut]:
 
 
 def _task(step: Callable[..., Result], pool: Executor | None) -> Task[..., Result]:
-    def call(workspace: Workspace, *names: str) -> Result:
+    def call(workspace: Workspace, *names: Any) -> Result:
         return pool.submit(step, workspace, *names).result() if pool else step(workspace, *names)
+
+    def run_name(parameters: dict[str, Any]) -> str:
+        subjects = (getattr(subject, "name", subject) for subject in parameters["names"][:2])
+        return " ".join([step.__name__.replace("_", " "), *subjects])
 
     return Task(
         call,
         name=step.__name__.replace("_", "-"),
-        task_run_name=f"{step.__name__.replace('_', ' ')} {{names}}",
+        task_run_name=run_name,
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=len(_RETRY_DELAYS_S),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,21 +16,58 @@ if TYPE_CHECKING:
 
 Document = dict[str, Any]
 _SUFFIX = ".run.toml"
+# Of Windows, Linux and network drives. The bins and snapshots hold sheets that were deleted.
+_SYSTEM_FOLDERS = {
+    *("system volume information", "$recycle.bin", "recycler", "lost+found"),
+    *("#recycle", "#snapshot", "@recycle", "@eadir", "~snapshot"),
+}
 
 
 def is_sheet(path: Path) -> bool:
     return f".{path.name.lower()}".endswith(_SUFFIX)
 
 
-def files_under(folder: Path) -> Iterator[Path]:
-    """Every file below a folder in name order, but for hidden ones and editors' lock files."""
+def files_under(
+    folder: Path, on_skipped: Callable[[Path, str], object] = lambda path, why: None
+) -> Iterator[Path]:
+    """Every file below a folder in name order, but for hidden ones and editors' lock files.
 
-    def unreachable(error: OSError) -> None:
-        raise Unavailable(f"{error.filename} cannot be listed now: {error.strerror}.")
+    Links are followed. A subfolder that cannot be listed, or a link that leads nowhere, is passed
+    to `on_skipped`, and holds back nothing else.
+    """
+    top = folder.resolve()
 
-    for parent, folders, names in os.walk(folder, onerror=unreachable):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        yield from (Path(parent, n) for n in sorted(names) if not n.startswith((".", "~$")))
+    def below(parent: Path, way_here: tuple[Path, ...]) -> Iterator[Path]:
+        try:
+            with os.scandir(parent) as listing:
+                entries = sorted(filter(_is_users, listing), key=lambda entry: entry.name)
+        except OSError as error:
+            why = f"{parent} cannot be listed now: {error.strerror}."
+            if parent == folder:
+                raise Unavailable(why) from None
+            on_skipped(parent, why)
+            return
+        folders = []
+        for entry in entries:
+            path = parent / entry.name
+            if entry.is_symlink() and not os.path.exists(path):  # noqa: PTH110, which never raises
+                on_skipped(path, f"{path} is a link that leads nowhere now.")
+            elif entry.is_dir():
+                folders.append(path)
+            else:
+                yield path
+        for path in folders:
+            real = Path(os.path.realpath(path))
+            is_link = real != way_here[-1] / path.name
+            leads_back = any(passed.is_relative_to(real) for passed in way_here)
+            if not (is_link and (leads_back or real.is_relative_to(top))):
+                yield from below(path, (*way_here, real))
+
+    return below(folder, (top,))
+
+
+def _is_users(entry: os.DirEntry[str]) -> bool:
+    return not entry.name.startswith((".", "~$")) and entry.name.lower() not in _SYSTEM_FOLDERS
 
 
 def read_sheet(path: Path, text: str | None = None) -> Document:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from foulwatch.common.records import now_us
@@ -21,7 +21,7 @@ from foulwatch.settings import Settings, load_settings
 from foulwatch.units import SECOND_US
 from foulwatch.workspace import Workspace
 
-__all__ = ["Reason", "Situation", "all_is_well", "fresh_until", "reasons"]
+__all__ = ["Reason", "Situation", "all_is_well", "for_the_overview", "fresh_until", "reasons"]
 
 # Ingestion is late after this many intervals with no pass, and the time that one takes to start.
 _MISSED_PASSES = 3
@@ -39,6 +39,9 @@ class Reason:
     key: str
     kind: str | None
     message: str
+
+
+_STARTING = Reason("starting", None, "`serve` has started, and its first pass is not over yet.")
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,11 @@ def reasons(workspace: Workspace, record: ServingRecord | None = None) -> list[R
         return [Reason("ingest", "failed-pass", f"Nothing can be ingested. {error}")]
 
 
+def for_the_overview(found: Iterable[Reason]) -> list[str]:
+    """A monitor must wait for the first good pass, but a person need not be warned of that."""
+    return [reason.message for reason in found if reason != _STARTING]
+
+
 def all_is_well(workspace: Workspace) -> str:
     """What to say when there is no reason."""
     now = _situation(workspace, None)
@@ -89,8 +97,7 @@ def fresh_until(workspace: Workspace) -> datetime | None:
     """When a page that is written now will be out of date, unless a pass writes it again."""
     if (record := load_record(workspace)) is None or not is_served(workspace):
         return None
-    # The longest pass is not waited for: the page is then as old as it says.
-    return datetime.fromtimestamp((now_us() + _patience_us(record.ingest_every)) / SECOND_US)
+    return datetime.now(UTC) + timedelta(microseconds=_patience_us(record.ingest_every))
 
 
 def _situation(workspace: Workspace, record: ServingRecord | None) -> Situation:
@@ -136,7 +143,7 @@ def _served_passes(now: Situation) -> Iterator[Reason]:
         )
         yield Reason("ingest", "failed-pass", message)
     elif record.good_us is None:
-        yield Reason("starting", None, "`serve` has started, and its first pass is not over yet.")
+        yield _STARTING
 
 
 def _refit_on_time(now: Situation) -> Iterator[Reason]:

@@ -23,7 +23,7 @@ from foulwatch.operating.passes import Summary, a_pass, unexpected
 from foulwatch.pipeline.fan_out import FanOut, one_by_one, with_progress
 from foulwatch.pipeline.ingesting.changes import Changes, find_changes
 from foulwatch.pipeline.ingesting.run_files import hash_of
-from foulwatch.pipeline.ingesting.sheet_search import find_sheets, waiting_logs
+from foulwatch.pipeline.ingesting.sheet_search import find_sheets, unread_under
 from foulwatch.pipeline.trains import watch_silence
 from foulwatch.workspace import Workspace
 
@@ -57,24 +57,26 @@ def ingest(
         outcomes += with_progress("Reading runs", fan_out(ingest_sheet, jobs), len(jobs))
         outcomes += refresh_lent_rm(workspace, database)
         watched = paths if watching else [workspace.inbox]
-        waiting = [log for folder in watched if folder.is_dir() for log in waiting_logs(folder)]
+        unread = unread_under(watched)
+        owner = None if database.file else workspace.identity()
         with database.writing() as connection:
-            files.replace_problems(connection, None, waiting)
+            files.replace_problems(connection, None, unread, owner)
             for path in files.sheets_with_problems(connection):
-                # Only where its folder is there: a share that is down has withdrawn nothing.
-                if not Path(path).exists() and (Path(path).parent.exists() or _in(workspace, path)):
+                if _is_withdrawn(workspace, Path(path)):
                     files.replace_problems(connection, path, [])
             watch_silence(connection, now_us())
         summarise(summary, outcomes)
-        if waiting:
-            summary.details.append(
-                f"{counted(len(waiting), 'log')} in the inbox with no run sheet."
-            )
+        if waiting := sum(problem.status == "waiting" for problem in unread):
+            summary.details.append(f"{counted(waiting, 'log')} in the inbox with no run sheet.")
     return summary
 
 
-def _in(workspace: Workspace, path: str) -> bool:
-    return Path(path).is_relative_to(workspace.inbox)
+def _is_withdrawn(workspace: Workspace, sheet: Path) -> bool:
+    """Only where its folder can be seen: a share that is down has withdrawn nothing."""
+    with suppress(OSError):
+        in_inbox = sheet.is_relative_to(workspace.inbox)
+        return not sheet.exists() and (in_inbox or sheet.parent.exists())
+    return False
 
 
 def summarise(summary: Summary, outcomes: Iterable[Outcome]) -> None:

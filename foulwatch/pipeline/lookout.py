@@ -14,7 +14,7 @@ from foulwatch.common.records import now_us
 from foulwatch.db.database import Database
 from foulwatch.errors import FoulwatchError
 from foulwatch.operating.announcements import Announcer
-from foulwatch.operating.health import Reason, reasons
+from foulwatch.operating.health import for_the_overview, reasons
 from foulwatch.operating.notifications import iso_time, send_alerts, send_heartbeat
 from foulwatch.operating.passes import unexpected
 from foulwatch.operating.senders import Message
@@ -33,7 +33,7 @@ class Lookout:
         self._workspace, self._announcer = workspace, Announcer(workspace)
         self._settings = settings  # the last that could be read: they say whom to tell of a typo
         self._writing, self._checking = Lock(), Lock()
-        self._shown: list[Reason] | None = None
+        self._shown: list[str] | None = None
         self._checked = -float("inf")
         before, now = load_record(workspace), now_us()
         self._record = ServingRecord(now, settings.schedule.ingest_every, now)
@@ -77,9 +77,9 @@ class Lookout:
             found, when = reasons(self._workspace, self._record), iso_time(now_us())
             troubles = {r.key: Message(None, when, r.kind, r.message) for r in found if r.kind}
             self._announcer.announce(self._settings.notify, troubles)
-            before, self._shown = self._shown, found
-            _warn(*(r.message for r in found if r not in (before or ()) and r.key != "starting"))
-            if found != before:
+            before, self._shown = self._shown, for_the_overview(found)
+            _warn(*(message for message in self._shown if message not in (before or ())))
+            if self._shown != before:
                 with Database.open(self._workspace.database).reading() as connection:
                     write_index(self._workspace, connection, found)
 

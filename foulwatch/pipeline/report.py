@@ -17,7 +17,7 @@ from foulwatch.db.fits import campaign_states
 from foulwatch.db.reads import view_rows
 from foulwatch.db.runs import find_run, stored_runs
 from foulwatch.errors import Unavailable
-from foulwatch.operating.health import Reason, reasons
+from foulwatch.operating.health import Reason, for_the_overview, fresh_until, reasons
 from foulwatch.operating.passes import Summary, a_pass, unexpected
 from foulwatch.pipeline.fan_out import with_progress
 from foulwatch.reports.blocks import Link, Page
@@ -64,7 +64,8 @@ def report(workspace: Workspace, run: str | None = None, only_outdated: bool = F
 
 
 def write_index(workspace: Workspace, connection: Connection, unwell: Sequence[Reason]) -> None:
-    page = with_health(overview_page(connection), connection, [one.message for one in unwell])
+    page = with_health(overview_page(connection), connection, for_the_overview(unwell))
+    page = replace(page, fresh_until=fresh_until(workspace))
     write_atomically(workspace.reports / "index.html", static_page(page, depth=0))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, Literal
 
 Tone = Literal["plain", "good", "warning", "bad", "muted"]
@@ -141,3 +142,4 @@ class Page:
     subtitle: str = ""
     tone: Tone = "plain"
     links: Sequence[Link | Href] = ()
+    fresh_until: datetime | None = None  # opened from disk later than this, it says that it is old

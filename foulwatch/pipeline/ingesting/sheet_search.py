@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,7 +27,8 @@ def find_sheets(paths: Sequence[Path], summary: Summary, expected: bool = True) 
     for path in paths:
         try:
             if path.is_dir():
-                found = [file for file in files_under(path) if is_sheet(file)]
+                every = files_under(path, lambda _, why: summary.warnings.append(why))
+                found = [file for file in every if is_sheet(file)]
                 if expected and not found:
                     raise FoulwatchError(f"{path}: it holds no run.toml or *.run.toml.\n{_DRAFT}")
             elif not path.exists():
@@ -43,11 +44,27 @@ def find_sheets(paths: Sequence[Path], summary: Summary, expected: bool = True) 
     return list(dict.fromkeys(sheets))
 
 
-def waiting_logs(inbox: Path) -> list[Problem]:
-    present = list(files_under(inbox))
+def unread_under(folders: Sequence[Path]) -> list[Problem]:
+    """The logs that wait in these folders, and the subfolders that cannot be looked into."""
+    found: list[Problem] = []
+
+    def skipped(path: Path, why: str) -> None:
+        message = f"{why} Whatever it holds is not read."
+        found.append(Problem(path.name, str(path), "refused", message))
+
+    for folder in folders:
+        with suppress(Unavailable):  # the search for sheets has said so
+            found.extend(waiting_logs(folder, skipped))
+    return found
+
+
+def waiting_logs(
+    inbox: Path, on_skipped: Callable[[Path, str], object] = lambda path, why: None
+) -> list[Problem]:
+    present = list(files_under(inbox, on_skipped))
     named: set[Path] = set()
     for sheet in filter(is_sheet, present):
-        with suppress(FoulwatchError):
+        with suppress(FoulwatchError, OSError):
             for pattern in log_patterns(read_sheet(sheet)):
                 for log in matching_files(sheet.parent, pattern).values():
                     named |= {file.resolve() for file in (log, *companions(log))}

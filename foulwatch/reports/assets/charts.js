@@ -75,3 +75,10 @@ window.addEventListener("afterprint", () => {
   document.querySelectorAll(".main-svg").forEach((svg) => svg.removeAttribute("viewBox"));
 });
 document.addEventListener("DOMContentLoaded", () => drawAll(document));
+
+// If `serve` has died, nobody is left to write on the page that it is old.
+for (const notice of document.querySelectorAll("[data-fresh-until]")) {
+  const check = () => (notice.hidden = Date.now() < Date.parse(notice.dataset.freshUntil));
+  check();
+  setInterval(check, 10_000);
+}
