@@ -70,33 +70,33 @@ QUANTITIES = {
     "volume": r"volumen?|menge\b|体积|(?<=水)量|" + whole("vol"),
     "ph": whole("ph"),
     "solids": r"(?:suspended )?solids|feststoff\w*|trockensubstanz|悬浮物|" + whole("tss mlss sst"),
-    "mode": r"betriebsart|zustand|schritt|模式|状态|步序|工况|"
-    + whole("mode modus modo step paso phase fase state status estado etat program+[ae]?"),
+    "mode": r"betriebsart|zustand|(?:programm|prozess)?schritt|模式|状态|步序|工况|"
+    + whole("mode modus modo step paso etape phase fase state status estado etat program+[ae]?"),
 }
 AT_A_TEMPERATURE = r"\b2[05](?: ?(?:deg|grad)? ?c)?\b"  # as a flux is when it has been normalised
 ABSOLUTE = r"绝[对压]|" + whole(r"abs absol\w+")
 TOTAL = r"summe|zae?hler|累[计积]|" + whole(r"total\w* cum cumul\w* ac+umul\w* collected compteur")
 SIDES = {
-    "permeate": r"permeat[eo]?|permeado|filtrat[eo]?|filtrado|produit|"
+    "permeate": r"permeat[eo]?|permeado|filtrat[eo]?|filtrado|produit|eau (?:filtree|traitee)|"
     r"产水|透过液?|渗透液|滤出?液|淡水|" + whole("perm product producto produkt"),
     "retentate": r"retentat[eo]?|[ck]on[cz]entrat[eo]?|concentrado|浓水|浓缩液|截留液|"
     + whole("ret conc konz reject brine rechazo salmuera retenido rejet saumure"),
-    "feed": r"feed|zulauf|speise|rohwasser|alimenta[tc]ion|进水|给水|原水|进料|料液|"
-    + whole("inf influent alim aporte"),
+    "feed": r"feed|zulauf|speise|rohwasser|alimenta[tc]ion|(?:raw|sea) ?water|eau (?:brute|de mer)|"
+    r"agua (?:bruta|de mar)|进水|给水|原水|进料|料液|" + whole("inf influent alim aporte"),
 }
 # These name an end of something, which may be a pump or a prefilter.
 ENDS = {
-    "feed": r"eingangs?|eintritts?|einlass|[进入]口|膜前|进膜|"
-    + whole("in inlet ein entrada entree"),
+    "feed": r"eingangs?|eintritts?|einlass|[进入]口|膜前|进膜|vor(?= membran)|"
+    + whole("in inlet ein entrada entree amont"),
     "retentate": r"ausgangs?|austritts?|auslass|出口|膜后|" + whole("out outlet aus salida sortie"),
     "permeate": r"ablauf|出水|" + whole("effluent eff efluente"),
 }  # fmt: skip
 
 # The letters of ISA 5.1 instrument tags, and the symbols of the textbooks.
 SYMBOLS = {
-    "pressure": "pt pit pi p",
-    "flow": "ft fit fi q",
-    "temperature": "tt tit te ti t",
+    "pressure": "pt pit pi pir pic pirc p",
+    "flow": "ft fit fi fir fic firc q",
+    "temperature": "tt tit te ti tir tic tirc t",
     "conductivity": "cit ct",
     "flux": "j jv jw",
     "mass": "m wt wit",
@@ -127,14 +127,15 @@ PROCESSES = r"反渗透|超滤|纳滤|微滤|[一二]级|" + whole("ro swro bwro
 
 # Words that leave the meaning of a heading as it is.
 FILLERS = (
-    r"wasser|membrane?|betriebs|istwert|瞬时|运行|当前|系统|累积|总|膜|水|液|号|第|的|"
+    r"wasser|membran(?:en|[ae]s?)?|seit(?:e|ig)|betriebs|istwert|瞬时|运行|当前|系统|累积|总|膜|水|液|号|第|的|"
     + VALUE
     + "|"
     + whole(
         r"\d+ [abdelsxy] process pv actual act current active measured meas avg average mean "
         "rate net "
         "water agua eau of the de del du la el der des im en system operating operation number no "
-        "nr sensor meter gauge transmitter membrana ist gesamt combined overall ch channel col "
-        "column untitled data control operacion marche fonctionnement electrical"
+        "nr sensor meter gauge transmitter side ist gesamt combined overall ch channel col "
+        "column [fpt](?:t|i[rct]|irc)(?=\\s\\d) untitled data "
+        "control operacion marche fonctionnement electrical"
     )
 )

@@ -29,6 +29,7 @@ _NAMES = {
 }
 _KINDS = ("feed", "water", "rinse", "clean", "backwash")
 _FLOWING = 0.2  # of the strongest usual flow
+_STILL = 0.02
 _REVERSED = -0.1
 
 
@@ -40,6 +41,9 @@ def mode_lines(signals: Mapping[str, Series], names: Mapping[float, str]) -> lis
     flow = _by_mode(flow_of(signals) or signals.get("tmp") or (times, np.ones(len(times))), signals)
     tmp = _by_mode(signals["tmp"], signals) if "tmp" in signals else {}
     named = {code: _kind_by_name(names.get(code, "")) for code in shares}
+    # "Feed tank filling" is no filtration, and a forward flush is no rinse that is filtered.
+    still = [code for code in flow if flow[code] < _STILL and named[code] in ("feed", "rinse")]
+    named |= dict.fromkeys(still, "")
     kinds = dict(named)
     flowing = [code for code in shares if not named[code] and flow.get(code, 0) > _FLOWING]
     # A meter that reads backwash as positive makes a second numbered mode look like filtration.

@@ -113,6 +113,14 @@ def test_a_word_in_a_mode_makes_no_water_phase(tmp_path):
     assert "feed" in doubts(draft)
 
 
+def test_a_mode_without_permeate_is_no_feed_whatever_its_name(tmp_path):
+    modes = np.repeat(["Filtration", "Feed tank filling", "Forward flush"], [40, 10, 10])
+    log = {"Time": stamps(), "Mode": modes, "Flux (LMH)": 50 * NOISE * (modes == "Filtration")}
+    draft = drafted(tmp_path, log=table(log))
+    assert tomllib.loads(draft)["modes"] == {"feed": ["Filtration"]}
+    assert "Feed tank filling" in doubts(draft)["feed"]
+
+
 def test_each_clock_has_a_log_of_its_own(tmp_path):
     paired = {"Q Time": stamps(10), "Permeate (L/h)": 900, "P Time": stamps(30), "TMP (bar)": 0.5}
     logs = tomllib.loads(drafted(tmp_path, log=table(paired)))["log"]

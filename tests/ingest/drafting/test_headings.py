@@ -42,6 +42,13 @@ Leitfaehigkeit Rohwasser [uS/cm] | feed_conductivity uS/cm
 Permeatfluss [L/(m²·h)] | flux LMH
 Wassertemperatur [°C] | temperature degC
 Betriebsart | mode
+Programmschritt | mode
+PIR 101 Druck vor Membran [bar] | feed_pressure bar
+PIR 201 Druck Filtratseite [bar] | permeate_pressure bar
+Presión entrada membranas (bar) | feed_pressure bar
+Cond. agua de mar (mS/cm) | feed_conductivity mS/cm
+Débit eau filtrée (m3/h) | permeate_flow m3/h
+Pression amont (bar) | feed_pressure bar
 体积ml | permeate_volume mL
 滤液质量/g | permeate_mass g
 累计产水量（m³） | permeate_volume m3
