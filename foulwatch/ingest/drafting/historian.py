@@ -19,6 +19,7 @@ from foulwatch.ingest.drafting.long_tables import as_written, columns_named
 from foulwatch.ingest.drafting.stretches import Series
 from foulwatch.ingest.readers.formats import format_of
 from foulwatch.ingest.readers.quality import good_codes
+from foulwatch.ingest.validation.on_change import is_on_change
 from foulwatch.units import HOUR, SECOND_US
 
 _RECORDED = ["time", "tag", "value", "quality"]  # as `foulwatch record` writes OPC UA values
@@ -99,19 +100,13 @@ def missing_line(log: DraftLog) -> Line | None:
 
 
 def hold_line(log: DraftLog, signals: dict[str, Series]) -> Line | None:
-    """Values logged on change come at uneven times, each tag at its own, and never repeat."""
+    """For values that are logged on change: the longest gap, from an hour to a day."""
     gaps = {name: np.diff(times) / SECOND_US for name, (times, _) in signals.items()}
     longest = max((float(gap.max(initial=0)) for gap in gaps.values()), default=0)
     recorded = log.is_day_file and log.lines.get("good") == Line("good", [0])
-    counts = [len(gap) + 1 for gap in gaps.values()]
-    apart = log.table.grid.tagged or max(counts, default=0) > 1.5 * min(counts, default=0)
-    uneven = any(
-        len(gap) > 10
-        and np.quantile(gap, 0.9) > 2.5 * np.quantile(gap, 0.3) > 0
-        and (np.diff(signals[name][1]) == 0).mean() < 0.2
-        for name, gap in gaps.items()
-    )
-    if not (recorded or (apart and uneven)):
+    clocks = [times for times, _ in signals.values()]
+    rows = np.unique(np.concatenate([np.empty(0, np.int64), *clocks]))
+    if not (recorded or any(is_on_change(own, rows) for own in clocks if len(own) > 1)):
         return None
     hours = int(np.clip(ceil(longest / HOUR), 1, 24))
     why = "values are logged on change; put in the longest that one may stand without a new row"

@@ -47,15 +47,15 @@ def draft(paths: Sequence[Path], limits: Limits, timezone: str, folder: Path | N
     stages = count_stages(logs)
     map_channels(logs, stages)
     used = [log for log in logs if log.chosen]
-    for log in used:
+    for log in used or logs[:1]:
         add_quality(log)
         log.add(missing_line(log))
     start = facts.start_line(used or logs, ZoneInfo(timezone))
     sheet = trial_sheet(used, stages, timezone, start)
     readings = read_by_draft(used, sheet, limits)
     signals = joined(readings.values())
-    for log in used:
-        log.add(hold_line(log, readings[log]))
+    for log in used or logs[:1]:
+        log.add(hold_line(log, readings.get(log, {})))
     for channels, why in objections(signals, stages):
         for log, channel in ((log, c) for log in used for c in channels if c in log.chosen):
             log.doubt(f"channels.{channel}", why)

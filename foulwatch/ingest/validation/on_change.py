@@ -98,7 +98,7 @@ def unheld_changes(sheet: RunSheet, logs: Sequence[MergedLog]) -> Iterator[Note]
         known = [~np.isnan(values) for values in judged]
         clocks = [log.time_us[rows] for rows in known if not rows.all()]
         clocks += [log.time_us] * (len(clocks) < len(known))
-        if any(_is_on_change(own, log.time_us) for own in clocks):
+        if any(is_on_change(own, log.time_us) for own in clocks):
             yield Note(
                 "warning",
                 f"{spec.file} seems to hold a value only when it changes. Its steady hours then "
@@ -107,7 +107,7 @@ def unheld_changes(sheet: RunSheet, logs: Sequence[MergedLog]) -> Iterator[Note]
             )
 
 
-def _is_on_change(own_us: Instants, rows_us: Instants) -> bool:
+def is_on_change(own_us: Instants, rows_us: Instants) -> bool:
     """Whether a channel falls silent as one does that is written on change.
 
     It has `_SILENCES` pauses of over `_SILENCE` times its lower quartile of steps, and they take
