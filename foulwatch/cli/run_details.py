@@ -28,6 +28,8 @@ _SECTIONS = {
     "conditions": ("name", "value", "unit", "text", "source"),
     "phases": ("position", "kind", "started_at", "ended_at", "flux_lmh", "tmp_bar", "rt_per_m"),
     "periods": ("period", "first_day", "last_day", "loss_pct_per_day", "low", "high"),
+    "diagnoses": ("stage", "since", "last_day", "cause", "open"),
+    "advice": ("action", "day", "earliest", "latest", "basis"),
     "forecasts": ("day", "permeability_20c_lmh_bar", "uncorrected_lmh_bar", "low", "high"),
     "fits": ("part", "rank", "model", "rmse_lmh", "aic"),
     "scores": (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from zoneinfo import ZoneInfo
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from foulwatch.db.database import Connection
 from foulwatch.db.findings import SPELLS, save_finding
 from foulwatch.db.readings import load_flags, load_readings
 from foulwatch.db.runs import StoredRun, replace_rows, without_nan
+from foulwatch.db.stages import replace_stage_days
 from foulwatch.ingest.windows import EVERYTHING, Window
 from foulwatch.modeling.measured.results import (
     FLUX_COLUMNS,
@@ -34,7 +35,7 @@ def clear_results(connection: Connection, run_id: int) -> None:
     """Remove all that was computed from a run's readings, but for fits and predictions."""
     for table in (
         *(tables.flux, tables.phase, tables.flag, tables.note, tables.day, tables.sample),
-        tables.account,
+        *(tables.account, tables.stage_day, tables.normalised, tables.diagnosis, tables.advice),
         *(tables.cleaning, tables.period, tables.forecast, tables.finding),
     ):
         connection.execute(delete(table).filter_by(run_id=run_id))
@@ -55,13 +56,15 @@ def replace_measurement(
     if measured.spells:
         save_finding(connection, run.id, f"{SPELLS} {window.start_us}", {"limits": measured.spells})
     if measured.days is not None:
-        _replace_days(connection, run.id, measured.days, window, run.zone)
+        dates = [from_us(edge, run.zone).date() for edge in (window.start_us, window.end_us - 1)]
+        _replace_days(connection, run.id, measured.days, *dates)
+        if measured.stages is not None:
+            replace_stage_days(connection, run.id, measured.stages, *dates)
 
 
 def _replace_days(
-    connection: Connection, run_id: int, days: pd.DataFrame, window: Window, zone: ZoneInfo
+    connection: Connection, run_id: int, days: pd.DataFrame, first: date, last: date
 ) -> None:
-    first, last = (from_us(edge, zone).date() for edge in (window.start_us, window.end_us - 1))
     inside = tables.day.c.day.between(first, last)
     connection.execute(delete(tables.day).filter_by(run_id=run_id).where(inside))
     if rows := [{**without_nan(row), "run_id": run_id} for row in days.to_dict("records")]:

@@ -11,8 +11,12 @@ from foulwatch.channels import PHASE_KINDS
 from foulwatch.db import tables
 from foulwatch.db.database import Connection
 from foulwatch.db.runs import replace_rows, without_nan
+from foulwatch.modeling.trains.advice import Advice
 from foulwatch.modeling.trains.cleanings import Cleaning
+from foulwatch.modeling.trains.damage import Diagnosis
 from foulwatch.modeling.trains.periods import Period
+
+_ADVISED_DAYS = ("day", "earliest", "latest")
 
 
 def load_days(connection: Connection, run_id: int) -> pd.DataFrame:
@@ -70,9 +74,27 @@ def update_days(connection: Connection, run_id: int, columns: pd.DataFrame) -> N
 
 
 def replace_cleanings(connection: Connection, run_id: int, cleanings: Sequence[Cleaning]) -> None:
-    names = ("time_us", "source", "kind", "note", "gain")
+    names = ("time_us", "source", "kind", "note", "gain", "recipe")
     rows = [{name: getattr(cleaning, name) for name in names} for cleaning in cleanings]
     replace_rows(connection, tables.cleaning, rows, run_id=run_id)
+
+
+def replace_diagnoses(connection: Connection, run_id: int, found: Sequence[Diagnosis]) -> None:
+    rows = [
+        {"first_day": d.since.date(), "last_day": d.until.date()}
+        | {name: getattr(d, name) for name in ("stage", "cause", "evidence", "open")}
+        for d in found
+    ]
+    replace_rows(connection, tables.diagnosis, rows, run_id=run_id)
+
+
+def replace_advice(connection: Connection, run_id: int, advice: Sequence[Advice]) -> None:
+    rows = [
+        {"action": a.action, "basis": a.basis, "note": a.note}
+        | {name: day.date() if (day := getattr(a, name)) else None for name in _ADVISED_DAYS}
+        for a in advice
+    ]
+    replace_rows(connection, tables.advice, rows, run_id=run_id)
 
 
 def replace_periods(connection: Connection, run_id: int, periods: Sequence[Period]) -> None:

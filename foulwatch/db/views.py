@@ -144,11 +144,26 @@ _VIEWS = {
             PERMEABILITY[x.permeability_20c] AS permeability_20c_lmh_bar, x.rt AS rt_per_m,
             x.rejection, x.salt_passage_normalised,
             BAR[x.pressure_drop_normalised] AS pressure_drop_normalised_bar,
-            x.filtering_s / 3600 AS filtering_h, x.net_recovery
+            x.filtering_s / 3600 AS filtering_h, x.net_recovery, x.energy / 3.6e6 AS energy_kwh_m3
         FROM operating_day {_OF_RUN} WHERE x.points > 0""",
+    "normalised": f"""
+        SELECT r.name AS run, x.stage, x.day,
+            PERMEABILITY[x.specific_flux] AS specific_flux_25c_lmh_bar,
+            x.permeate_flow * 3600 AS permeate_flow_m3_h, x.salt_passage,
+            BAR[x.pressure_drop] AS pressure_drop_bar, x.recovery,
+            x.flow_change * 100 AS flow_change_pct,
+            x.salt_passage_change * 100 AS salt_passage_change_pct,
+            x.pressure_drop_change * 100 AS pressure_drop_change_pct
+        FROM normalised_day {_OF_RUN}""",
+    "diagnoses": f"""
+        SELECT r.name AS run, x.stage, x.first_day AS since, x.cause, x.evidence, x.open, x.last_day
+        FROM diagnosis {_OF_RUN}""",
+    "advice": f"""
+        SELECT r.name AS run, x.action, x.day, x.earliest, x.latest, x.basis, x.note
+        FROM train_advice {_OF_RUN}""",
     "cleanings": f"""
         SELECT r.name AS run, TIME[x.time_us] AS time, x.source, x.gain, x.kind,
-            NULLIF(x.note, '') AS note
+            NULLIF(x.note, '') AS note, NULLIF(x.recipe, '') AS recipe
         FROM cleaning {_OF_RUN}""",
     "periods": f"""
         SELECT r.name AS run, x.position AS period, x.first_day, x.last_day, x.days,

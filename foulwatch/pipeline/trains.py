@@ -24,15 +24,20 @@ OTHER_TRAINS = 3  # on which a train's perceptron is scored
 
 def update_train(connection: Connection, run: StoredRun) -> None:
     """Conclude everything anew from the daily table, so that the order of imports cannot matter."""
-    from foulwatch.db import trains
+    from foulwatch.db import stages, trains
     from foulwatch.modeling.trains.alerts import KINDS, train_alerts
     from foulwatch.modeling.trains.analysis import SHOWN_DAYS
+    from foulwatch.modeling.trains.normalised import of_whole_train
     from foulwatch.modeling.trains.summary import summarise, usual_silence
 
     days, analysis = _analysed(connection, run)
-    old, new = days[analysis.normalised.columns], analysis.normalised
+    new = of_whole_train(analysis.normalised, days.index)
+    old = days[new.columns]
     changed = (old != new) & (old.notna() | new.notna())
     trains.update_days(connection, run.id, new[changed.any(axis="columns")])
+    stages.replace_normalised(connection, run.id, analysis.normalised)
+    trains.replace_diagnoses(connection, run.id, analysis.diagnoses)
+    trains.replace_advice(connection, run.id, analysis.advice)
     trains.replace_cleanings(connection, run.id, analysis.cleanings)
     trains.replace_periods(connection, run.id, analysis.periods)
     forecast = analysis.prospect.forecast
@@ -81,8 +86,10 @@ def fit_train(connection: Connection, run: StoredRun) -> list[Fit]:
 
 
 def _analysed(connection: Connection, run: StoredRun) -> tuple[pd.DataFrame, TrainAnalysis]:
+    from foulwatch.db.stages import load_stage_days
     from foulwatch.db.trains import cleaning_phases, load_days
     from foulwatch.modeling.trains.analysis import analyse_train
 
     days = load_days(connection, run.id)
-    return days, analyse_train(days, cleaning_phases(connection, run.id), run.sheet)
+    stages = load_stage_days(connection, run.id) if run.sheet.stage else None
+    return days, analyse_train(days, cleaning_phases(connection, run.id), run.sheet, stages)

@@ -149,14 +149,13 @@ def test_the_seasons_raise_no_alert_on_an_ro_train_but_a_leak_does_once(cli, tmp
     columns = {"flux": flux, "tmp": flux / (2 * warmth), "celsius": celsius, "feed": 1000}
     log = pd.DataFrame(columns | {"permeate": 1000 * passage}, pd.date_range(TODAY, periods=200))
     (tmp_path / "run.toml").write_text(RO_SHEET)
-    for days, kinds in ((185, []), (196, ["salt-passage-rising"]), (200, ["salt-passage-rising"])):
+    for days, kinds in ((185, []), (196, ["damage-suspected"]), (200, ["damage-suspected"])):
         log.head(days).to_csv(tmp_path / "log.csv", index_label="day")
         cli("ingest", tmp_path / "run.toml")
         assert list(cli.query("select kind from alerts")["kind"]) == kinds
     assert cli.query("select * from cleanings").empty
     with database(cli.workspace).reading() as connection:
         run = find_run(connection, "ro")
-        assert "normalised salt passage was reached" in train_outlook(connection, run).headline
         assert "Normalised trends" in [s.title for s in train_sections(connection, run)]
 
 

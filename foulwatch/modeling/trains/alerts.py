@@ -8,6 +8,8 @@ import pandas as pd
 
 from foulwatch.common.records import Alert
 from foulwatch.modeling.trains.analysis import TrainAnalysis
+from foulwatch.modeling.trains.damage import DAMAGE
+from foulwatch.modeling.trains.diagnosis import ageing
 from foulwatch.modeling.trains.due import Crossing
 from foulwatch.modeling.trains.periods import speeding_up
 from foulwatch.sheet.moments import to_us
@@ -15,7 +17,7 @@ from foulwatch.sheet.run import RunSheet
 
 KINDS = (
     *("threshold-crossed", "threshold-near", "cleaning-fell-short", "fouling-speeding-up"),
-    *("salt-passage-rising", "pressure-drop-rising"),
+    *("salt-passage-rising", "pressure-drop-rising", "damage-suspected", "membrane-ageing"),
 )
 _NEWS_DAYS = 60  # for which a cleaning that fell short stays an open matter
 
@@ -28,9 +30,10 @@ def train_alerts(analysis: TrainAnalysis, sheet: RunSheet) -> list[Alert]:
     since = f"{last.day:%Y-%m-%d}" if last else "the start"
     caveat = "" if analysis.trend.corrected else " This is not corrected for temperature."
     findings = (*_thresholds(analysis, sheet), *_fouling(analysis, sheet), *_rises(analysis))
+    keyed = [(kind, f"{subject} since {since}", *rest) for kind, subject, *rest in findings]
     return [
-        Alert(kind, f"{subject} since {since}", to_us(day.date(), sheet.zone), message + caveat)
-        for kind, subject, day, message in findings
+        Alert(kind, key, to_us(day.date(), sheet.zone), message + caveat)
+        for kind, key, day, message in (*_membranes(analysis), *keyed)
     ]
 
 
@@ -40,14 +43,38 @@ def crossing_range(crossing: Crossing) -> str:
     return f"{start} to {crossing.latest:%Y-%m-%d}" if crossing.latest else f"{start} or later"
 
 
+def _membranes(analysis: TrainAnalysis) -> Iterator[_Finding]:
+    """Matters that outlast a cleaning. Their subjects are whole keys."""
+    damaged = [d for d in analysis.diagnoses if d.open and d.cause in DAMAGE]
+    for found in damaged:
+        # The first day and the cause of a slow trouble are revised as days come in.
+        cycle = next(c for c in reversed(analysis.cycles) if c.began <= found.since)
+        earlier = [d for d in analysis.diagnoses if cycle.began <= d.since and d.cause in DAMAGE]
+        key = f"number {earlier.index(found) + 1} since {cycle.began:%Y-%m-%d}"
+        message = (
+            f"Damage is suspected since {found.since:%Y-%m-%d}, most likely "
+            f"{'a leak' if found.cause == 'leak' else found.cause}. {found.evidence}"
+        )
+        yield "damage-suspected", key, found.since, message
+    if analysis.desalts and not damaged and (aged := ageing(analysis.signs, analysis.cycles)):
+        since, figures = aged
+        baseline = analysis.cycles[-1].baseline
+        message = (
+            f"The membranes are ageing. Once settled after the last cleaning, the train stood at "
+            f"{figures} against {baseline.origin}."
+        )
+        yield "membrane-ageing", f"baseline of {baseline.days[0]:%Y-%m-%d}", since, message
+
+
 def _thresholds(analysis: TrainAnalysis, sheet: RunSheet) -> Iterator[_Finding]:
     today = analysis.trend.last_day
     for crossing in analysis.prospect.crossings:
-        words, expected = crossing.words, crossing.expected
-        if crossing.crossed:
-            message = f"Cleaning is due: {words} was reached on {crossing.crossed:%Y-%m-%d}."
+        words, expected, own = crossing.words, crossing.expected, crossing.authority == "sheet"
+        if crossing.crossed and crossing.authority in ("sheet", "makers", "overdue"):
+            opening = "Cleaning is due" if own else "Consider a cleaning"
+            message = f"{opening}: {words} was reached on {crossing.crossed:%Y-%m-%d}."
             yield "threshold-crossed", words, crossing.crossed, message
-        elif expected and (expected - today).total_seconds() <= sheet.thresholds.notice:
+        elif own and expected and (expected - today).total_seconds() <= sheet.thresholds.notice:
             message = (
                 f"Cleaning is due soon: {words} is expected on {expected:%Y-%m-%d} "
                 f"(90 % range: {crossing_range(crossing)})."
@@ -61,7 +88,9 @@ def _fouling(analysis: TrainAnalysis, sheet: RunSheet) -> Iterator[_Finding]:
     if last and recent and (shortfall := last.shortfall(sheet.thresholds.restored)):
         message = f"The cleaning of {last.day:%Y-%m-%d} fell short: {shortfall}."
         yield "cleaning-fell-short", "gain", last.day, message
-    if analysis.present_period and (found := speeding_up(analysis.periods)):
+    # The peak after an RO train's cleaning fades faster than it ever fouls.
+    settled = analysis.cycles and analysis.cycles[-1].reference.settled
+    if analysis.present_period and settled and (found := speeding_up(analysis.periods)):
         lately, usual = found
         before = f"{100 * usual:.2f} %" if usual > 0 else "none"
         message = (
@@ -72,12 +101,11 @@ def _fouling(analysis: TrainAnalysis, sheet: RunSheet) -> Iterator[_Finding]:
 
 
 def _rises(analysis: TrainAnalysis) -> Iterator[_Finding]:
-    for name, rise in analysis.prospect.rises.items():
-        if rise.crossed:
-            above = rise.now / rise.reference - 1
+    for rise in analysis.prospect.rises:
+        if rise.crossed and rise.authority != "information":
+            whose = "the" if rise.authority == "sheet" else "the makers'"
             message = (
-                f"Normalised {name.replace('_', ' ')} is {100 * above:.0f}"
-                f" % above that of {analysis.reference.origin}; "
-                f"the trigger is {100 * rise.trigger:.3g} %."
+                f"Normalised {rise.name.replace('_', ' ')} is {100 * rise.above:.0f} % above that "
+                f"of {rise.origin}; {whose} trigger is {100 * rise.trigger:.3g} %."
             )
-            yield f"{name.replace('_', '-')}-rising", name, rise.crossed, message
+            yield f"{rise.name.replace('_', '-')}-rising", rise.name, rise.crossed, message

@@ -1,18 +1,26 @@
-"""All that a train's daily table says: cleanings, periods, the forecast and when it is due."""
+"""All that a train's daily tables say: cleanings, trends, troubles, the forecast and advice."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from foulwatch.common.records import Note
+from foulwatch.modeling.measured.results import DAY_COLUMNS
 from foulwatch.modeling.trains import due
+from foulwatch.modeling.trains.advice import Advice, advise, obstacle
 from foulwatch.modeling.trains.cleanings import Cleaning, find_cleanings, recoveries
+from foulwatch.modeling.trains.damage import Diagnosis
+from foulwatch.modeling.trains.diagnosis import diagnose
 from foulwatch.modeling.trains.forecast import backtest, ends_in_sudden_drop, forecast_permeability
+from foulwatch.modeling.trains.jumps import lasting_jumps
+from foulwatch.modeling.trains.normalised import normalise
 from foulwatch.modeling.trains.periods import FEWEST_DAYS, Period, split_periods
-from foulwatch.modeling.trains.reference import Reference, find_reference, normalise
+from foulwatch.modeling.trains.reference import CleaningCycle, split_cycles, stated_reference
+from foulwatch.modeling.trains.rivals import rival_of
+from foulwatch.modeling.trains.signs import Signs, signs_of, stage_days
 from foulwatch.modeling.trains.trend import Trend, trend_of
 from foulwatch.sheet.run import RunSheet
 
@@ -24,25 +32,31 @@ class Prospect:
     """Where the train stands since its last recovery cleaning, and where it is heading.
 
     `forecast` runs for `due.HORIZON_DAYS` and assumes no such cleaning; `reason` says why there is
-    none. `rises` holds `salt_passage` and `pressure_drop`, where they are known.
+    none.
     """
 
     forecast: pd.DataFrame | None = None
     scores: pd.DataFrame | None = None
     crossings: list[due.Crossing] = field(default_factory=list)
-    rises: dict[str, due.Rise] = field(default_factory=dict)
+    rises: list[due.Rise] = field(default_factory=list)
     reason: str = ""
 
 
 @dataclass(frozen=True)
 class TrainAnalysis:
+    """`normalised` is by stage and day. `advice` is on cleaning, and for RO and NF on replacing."""
+
     trend: Trend
+    signs: Signs
     cleanings: list[Cleaning]
     periods: list[Period]
-    reference: Reference
+    cycles: list[CleaningCycle]
     normalised: pd.DataFrame
+    diagnoses: list[Diagnosis]
     prospect: Prospect
+    advice: list[Advice]
     notes: list[Note]
+    desalts: bool
 
     @property
     def last_recovery(self) -> Cleaning | None:
@@ -58,70 +72,113 @@ class TrainAnalysis:
 
 
 def analyse_train(
-    days: pd.DataFrame, logged: Sequence[tuple[int, int]], sheet: RunSheet
+    days: pd.DataFrame,
+    logged: Sequence[tuple[int, int]],
+    sheet: RunSheet,
+    stages: pd.DataFrame | None = None,
 ) -> TrainAnalysis:
-    """From the daily table, indexed by day, and each logged cleaning phase's start and end."""
-    trend = trend_of(days)
-    cleanings, notes = find_cleanings(trend, logged, sheet)
-    reference, reference_notes = find_reference(trend, cleanings, sheet)
-    normalised = normalise(days, reference)
-    periods = split_periods(trend, cleanings, days["volume"])
+    """From the daily table, indexed by day, and each logged cleaning phase's start and end.
+
+    `stages` is the stages' daily table, with the columns `stage` and `day`.
+    """
+    days = days.reindex(columns=DAY_COLUMNS[1:])
+    sheet, assumed = _with_process(sheet, days)
+    trend, tables = trend_of(days, sheet), stage_days(days, stages)
+    signs = signs_of(tables, trend, sheet)
+    jumps = {day: rival_of(signs, day, sheet.desalts) for day in lasting_jumps(trend)}
+    cleanings, notes = find_cleanings(trend, logged, jumps, sheet)
+    stated, reference_notes = stated_reference(signs, sheet)
+    cycles = split_cycles(signs, cleanings, stated, sheet)
+    done = recoveries(cleanings)
+    present = trend.steady[done[-1].resumed :] if done else trend.steady
+    diagnoses = []
+    if sheet.desalts and cycles:
+        steps = [*jumps, *lasting_jumps(trend, -1)]
+        diagnoses = diagnose(signs, cycles, steps, cleaned=present.empty)
+    prospect = _prospect(days, trend, present, signs, cycles, sheet)
+    trouble = obstacle(diagnoses, cycles[-1]) if len(present) else None
+    prospect = _muted(prospect) if trouble else prospect
+    running = cycles if len(present) else []
+    standing = prospect.crossings, prospect.rises, prospect.reason
+    return TrainAnalysis(
+        *(trend, signs, cleanings, split_periods(trend, cleanings, days["volume"]), cycles),
+        *(normalise(tables, trend, cycles, sheet), diagnoses, prospect),
+        advise(standing, trouble, signs, running, sheet),
+        [*notes, *_warnings(days, trend, sheet), *reference_notes, *assumed],
+        sheet.desalts,
+    )
+
+
+def _with_process(sheet: RunSheet, days: pd.DataFrame) -> tuple[RunSheet, list[Note]]:
+    """A membrane of unknown kind that rejects most of the salt is judged as NF."""
+    if sheet.process or not days["rejection"].dropna().median() > 0.5:
+        return sheet, []
+    message = (
+        "The membrane rejects most of the salt, so it is judged as NF, whose permeability follows "
+        'viscosity. If it is RO, add process = "ro" to [membrane].'
+    )
+    membrane = sheet.membrane.model_copy(update={"process": "nf"})
+    return sheet.model_copy(update={"membrane": membrane}), [Note("assumption", message)]
+
+
+def _warnings(days: pd.DataFrame, trend: Trend, sheet: RunSheet) -> Iterator[Note]:
     # With no temperature at all, the measurement has said so.
-    if not trend.corrected and days["permeability_20c"].notna().any():
+    if len(trend.operating) and not trend.corrected and days["permeability_20c"].notna().any():
         message = (
             "Too few days have a temperature, so trends, gains and the forecast are not corrected "
             "to 20 °C: they move with the seasons, by about 2.5 % a degree."
         )
-        notes.append(Note("warning", message))
+        yield Note("warning", message)
     if days.empty:
         suspect = "the values under [modes]" if sheet.modes else "the channels' columns and units"
         message = (
             f"No day has usable flux. Unless the train stood still, check {suspect}. Each cycle "
             "needs several readings of the flow, or several counts of a totaliser."
         )
-        notes.append(Note("warning", message))
-    done = recoveries(cleanings)
-    present = trend.steady[done[-1].resumed :] if done else trend.steady
-    prospect = _prospect(days.assign(**normalised), trend, present, reference, sheet)
-    return TrainAnalysis(
-        trend, cleanings, periods, reference, normalised, prospect, notes + reference_notes
-    )
+        yield Note("warning", message)
 
 
 def _prospect(
-    days: pd.DataFrame, trend: Trend, present: pd.Series, reference: Reference, sheet: RunSheet
+    days: pd.DataFrame,
+    trend: Trend,
+    present: pd.Series,
+    signs: Signs,
+    cycles: Sequence[CleaningCycle],
+    sheet: RunSheet,
 ) -> Prospect:
     if trend.steady.empty:
-        return Prospect(reason="No day has a permeability, which needs both flux and pressure.")
+        unexcluded = " outside the sheet's exclusions" * bool(sheet.exclusion)
+        reason = f"No day{unexcluded} has a permeability, which needs both flux and pressure."
+        return Prospect(reason=reason)
     if present.empty:
         return Prospect(reason="There is no steady day since the last cleaning yet.")
-    found = (
-        due.loss_crossing(trend, present, reference, sheet),
-        due.tmp_crossing(days, present, sheet.thresholds.tmp),
-    )
-    crossings = [crossing for crossing in found if crossing]
-    rises = _rises(days, trend, present.index, reference, sheet)
+    tmp = due.tmp_crossing(days, present, sheet.thresholds.tmp)
+    crossings = [*due.loss_crossings(signs, cycles, present, sheet), *([tmp] if tmp else [])]
+    rises = due.rises(signs, cycles, sheet)
     if len(trend.steady) < FEWEST_DAYS:
         reason = f"A forecast needs {FEWEST_DAYS} steady days."
         return Prospect(crossings=crossings, rises=rises, reason=reason)
     confirmed = trend.steady.iloc[:-1] if ends_in_sudden_drop(trend.steady) else trend.steady
     daily = confirmed.reindex(days.index)
     forecast = forecast_permeability(daily, due.HORIZON_DAYS, until_cleaned=True)
-    crossings = [due.foreseen(crossing, forecast) for crossing in crossings]
+    # A fading peak would be foreseen as a loss, against a reference that is not yet known.
+    known = [due.counted_from(cycles[-1], c.authority == "sheet").settled for c in crossings]
+    crossings = [
+        due.foreseen(crossing, forecast)
+        if settled or crossing is tmp
+        else replace(crossing, waits=True)
+        for crossing, settled in zip(crossings, known, strict=True)
+    ]
     return Prospect(forecast, backtest(daily, until_cleaned=True), crossings, rises)
 
 
-def _rises(
-    days: pd.DataFrame, trend: Trend, present: pd.Index, reference: Reference, sheet: RunSheet
-) -> dict[str, due.Rise]:
-    given = sheet.thresholds
-    usual_salt = due.USUAL_SALT_RISE if trend.corrected else due.UNCORRECTED_SALT_RISE
-    triggers = {
-        "salt_passage": given.salt_passage_rise or usual_salt,
-        "pressure_drop": given.pressure_drop_rise or due.USUAL_DROP_RISE,
-    }
-    found = {
-        name: due.rise_of(days[f"{name}_normalised"], present, reference, trigger)
-        for name, trigger in triggers.items()
-    }
-    return {name: rise for name, rise in found.items() if rise}
+def _muted(prospect: Prospect) -> Prospect:
+    """With damage or a doubtful sensor, triggers that the user did not choose are only shown."""
+    crossings = [
+        c if c.authority == "sheet" else replace(c, authority="information")
+        for c in prospect.crossings
+    ]
+    rises = [
+        r if r.authority == "sheet" else replace(r, authority="information") for r in prospect.rises
+    ]
+    return replace(prospect, crossings=crossings, rises=rises)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from zoneinfo import ZoneInfo
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from foulwatch.common.records import Note
-from foulwatch.modeling.trains.jumps import SIDE, lasting_jumps
+from foulwatch.modeling.trains.jumps import SIDE, jump_between
 from foulwatch.modeling.trains.trend import ONE_DAY, Trend, local_day
 from foulwatch.sheet.moments import to_us
 from foulwatch.sheet.run import RunSheet
@@ -20,6 +20,8 @@ from foulwatch.units import DAY_US
 _SAME_CLEANING_US = DAY_US // 4  # between two steps of one cleaning, across midnight
 _ROUTINE_US = 10 * DAY_US
 _COMPARABLE_US = 400 * DAY_US  # longer apart, two cleanings differ by the membrane's age
+# A cleaning is often noted when its report is written, and seldom before it is done.
+_NOTED_LATE, _NOTED_EARLY = 10 * ONE_DAY, 4 * ONE_DAY
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Cleaning:
     restored: float | None = None
     note: str = ""
     since: pd.Timestamp | None = None
+    recipe: str = ""
 
     def shortfall(self, wanted: float) -> str:
         """How a recovery cleaning fell short of restoring the share `wanted`, if it did."""
@@ -57,13 +60,27 @@ class Cleaning:
 
 
 def find_cleanings(
-    trend: Trend, logged: Sequence[tuple[int, int]], sheet: RunSheet
+    trend: Trend,
+    logged: Sequence[tuple[int, int]],
+    jumps: Mapping[pd.Timestamp, str],
+    sheet: RunSheet,
 ) -> tuple[list[Cleaning], list[Note]]:
-    """Cleanings in time order, given the starts and ends of the logged cleaning phases."""
+    """Cleanings in time order, given the starts and ends of the logged cleaning phases.
+
+    `jumps` holds the first higher day of each lasting jump, with the reason if it looks like no
+    cleaning. Such a jump counts only where the log or the sheet says that there was one.
+    """
     cleanings = _classified([_measured(c, trend) for c in _joined(logged, sheet.zone)])
-    for day in lasting_jumps(trend):
+    for day in jumps:
         _explain(cleanings, day, trend, sheet.zone)
-    notes = _overrule(cleanings, sheet, trend.last_day)
+    notes = _overrule(cleanings, sheet, trend)
+    for doubted in [c for c in cleanings if c.source == "detected" and jumps[c.day]]:
+        cleanings.remove(doubted)
+        message = (
+            f"Permeability jumped on {doubted.day:%Y-%m-%d}, but {jumps[doubted.day]}. It is not "
+            "counted as a cleaning. If it was one, add it to the sheet."
+        )
+        notes.append(Note("warning", message))
     cleanings = sorted((_measured(c, trend) for c in cleanings), key=lambda c: c.time_us)
     return [_with_reason(c, trend) for c in _compared(cleanings)], notes
 
@@ -119,35 +136,76 @@ def _explain(cleanings: list[Cleaning], day: pd.Timestamp, trend: Trend, zone: Z
         cause = min(beside, key=lambda c: (c.kind != "recovery", c.day > day, abs(c.day - day)))
         cleanings[cleanings.index(cause)] = replace(cause, kind="recovery")
     else:
-        stopped = (day - previous).days - 1
-        note = f"After {stopped} days without steady filtration." if stopped > 1 else ""
-        start_us = to_us(day.date(), zone)
-        found = Cleaning(start_us, day, day, "detected", "recovery", note=note, since=previous)
-        cleanings.append(found)
+        cleanings.append(_detected(day, trend, zone))
 
 
-def _overrule(cleanings: list[Cleaning], sheet: RunSheet, last_day: pd.Timestamp) -> list[Note]:
+def _detected(day: pd.Timestamp, trend: Trend, zone: ZoneInfo) -> Cleaning:
+    previous = trend.steady.index[trend.steady.index.searchsorted(day) - 1]
+    stopped = (day - previous).days - 1
+    note = f"After {stopped} days without steady filtration." if stopped > 1 else ""
+    start_us = to_us(day.date(), zone)
+    return Cleaning(start_us, day, day, "detected", "recovery", note=note, since=previous)
+
+
+def _overrule(cleanings: list[Cleaning], sheet: RunSheet, trend: Trend) -> list[Note]:
     """The sheet has the last word: each entry takes the place of what was found at its date."""
-    notes, added = [], []
-    entries = [(spec.at, spec.kind if spec.happened else "", spec.note) for spec in sheet.cleaning]
-    for at, kind, note in [*entries, *((r.at, "replacement", r.note) for r in sheet.replacement)]:
-        entry = _entered(at, sheet.zone)
-        if not entry.day <= last_day + ONE_DAY:
-            continue  # planned: it counts once the logs reach it
+    entries = [
+        replace(_entered(c.at, sheet.zone), kind=c.kind * c.happened, note=c.note, recipe=c.recipe)
+        for c in sheet.cleaning
+    ]
+    entries += [
+        replace(_entered(r.at, sheet.zone), kind="replacement", note=r.note)
+        for r in sheet.replacement
+    ]
+    notes: list[Note] = []
+    added: dict[pd.Timestamp, Cleaning] = {}
+    # One that is planned counts once the logs reach it.
+    for entry in (entry for entry in entries if entry.day <= trend.last_day + ONE_DAY):
         found = _same(cleanings, entry.day)
-        if found:
+        if entry.kind in ("recovery", "replacement") and not (found and found.source == "logged"):
+            others = [other.day for other in entries if other.kind != "maintenance"]
+            found = _behind(entry, cleanings, others, trend, sheet.zone) or found
+        if found in cleanings:
             cleanings.remove(found)
-        if kind:
-            timed = found if found and found.source == "logged" else entry
-            added.append(replace(timed, kind=kind, note=note))
+        if entry.kind:
+            dated = _dated(entry, found, sheet.zone)
+            added[dated.day] = dated
         elif not found:
             message = (
                 f"The sheet strikes out a cleaning on {entry.day:%Y-%m-%d}, "
                 "but none was logged or detected then."
             )
             notes.append(Note("warning", message))
-    cleanings.extend({cleaning.day: cleaning for cleaning in added}.values())
+    cleanings.extend(added.values())
     return notes
+
+
+def _behind(
+    entry: Cleaning,
+    cleanings: Sequence[Cleaning],
+    noted: Sequence[pd.Timestamp],
+    trend: Trend,
+    zone: ZoneInfo,
+) -> Cleaning | None:
+    """The cleaning or jump that a noted date stands for, unless another date is nearer to it."""
+    first, last = entry.day - _NOTED_LATE, entry.day + _NOTED_EARLY
+    near = [c for c in cleanings if c.kind == "recovery" and c.day >= first]
+    near = [c for c in near if (c.since or c.day) <= last]
+    if not near and (day := jump_between(trend, first, last)):
+        near = [_detected(day, trend, zone)]
+    own = [c for c in near if abs(c.day - entry.day) <= min(abs(c.day - day) for day in noted)]
+    return min(own, key=lambda c: abs(c.day - entry.day), default=None)
+
+
+def _dated(entry: Cleaning, found: Cleaning | None, zone: ZoneInfo) -> Cleaning:
+    """The sheet's entry, at the time that the log or the jump gives it."""
+    if not found or (found.since and found.since <= entry.day <= found.day):
+        return entry  # nothing contradicts the noted date
+    moved = not found.day <= entry.day < found.resumed
+    note = f"{entry.note} Noted for {entry.day:%Y-%m-%d}." if moved else entry.note
+    if found.since:  # as on any noted day, that of the jump may be part before and part after
+        found = _entered(found.day.date(), zone)
+    return replace(found, kind=entry.kind, note=note.strip(), recipe=entry.recipe)
 
 
 def _entered(at: date, zone: ZoneInfo) -> Cleaning:

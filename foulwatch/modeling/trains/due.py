@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
+import numpy as np
 import pandas as pd
 
+from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.jumps import SIDE
-from foulwatch.modeling.trains.reference import Reference
-from foulwatch.modeling.trains.trend import Trend
+from foulwatch.modeling.trains.reference import CleaningCycle, Reference
+from foulwatch.modeling.trains.signs import DROP, FLOW, NAMES, SALT, Signs
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR
 
 HORIZON_DAYS = 90
-# The usual triggers for NF and RO.
+# The membrane makers' triggers for NF and RO.
 USUAL_LOSS, USUAL_SALT_RISE, USUAL_DROP_RISE = 0.10, 0.10, 0.15
-UNCORRECTED_SALT_RISE = 1.0  # the seasons alone can add half
+_PAST_PRACTICE = 1.25  # times the furthest that the plant has let the train go before a cleaning
+_SIGMAS = 4.0
+
+# Who set a threshold, which decides what it may do:
+#   sheet        the user: it dates the next cleaning and raises alerts
+#   makers       the makers, where the plant's practice is not known to differ: the same, mildly
+#   information  the makers otherwise: it is only shown
+#   habit        the loss at which the plant usually cleans: it dates the next cleaning
+#   overdue      well past the plant's practice: it raises an alert
+Authority = Literal["sheet", "makers", "information", "habit", "overdue"]
 
 
 @dataclass(frozen=True)
@@ -23,7 +36,8 @@ class Crossing:
     """A threshold, as the permeability `limit` in m/(s Pa) that it stands for.
 
     Either it has been passed since the day `crossed`, or the forecast's low, expected and high
-    values reach it on `earliest`, `expected` and `latest`: None is not within the horizon.
+    values reach it on `earliest`, `expected` and `latest`: None is not within the horizon. One
+    that `waits` for its reference to settle has no dates yet.
     """
 
     name: str
@@ -33,34 +47,64 @@ class Crossing:
     earliest: pd.Timestamp | None = None
     expected: pd.Timestamp | None = None
     latest: pd.Timestamp | None = None
+    authority: Authority = "sheet"
+    waits: bool = False
 
 
 @dataclass(frozen=True)
 class Rise:
-    """A normalised value now and at the reference, and since when it has passed its trigger."""
+    """Salt passage or pressure drop: how far it is `above` its reference, and its trigger.
 
-    now: float
-    reference: float
+    Both are fractions. `level` is the reference as a fraction above the baseline.
+    """
+
+    name: str
+    above: float
     trigger: float
     crossed: pd.Timestamp | None
+    authority: Authority
+    origin: str
+    level: float
+
+    @property
+    def words(self) -> str:
+        return f"a {100 * self.trigger:.3g} % rise of normalised {self.name.replace('_', ' ')}"
 
 
-def is_desalting(sheet: RunSheet) -> bool:
-    return bool(sheet.feed.osmotic_pressure) or "permeate_conductivity" in sheet.mapped
+def counted_from(cycle: CleaningCycle, is_own_threshold: bool) -> Reference:
+    """A sheet that sets both a threshold and a reference period means the one from the other."""
+    return cycle.baseline if is_own_threshold and cycle.baseline.stated else cycle.reference
 
 
-def loss_crossing(
-    trend: Trend, present: pd.Series, reference: Reference, sheet: RunSheet
-) -> Crossing | None:
-    """For a loss of permeability against the reference. `present` is that since the cleaning."""
-    usual = USUAL_LOSS if is_desalting(sheet) and trend.corrected else None
-    if not (loss := sheet.thresholds.permeability_loss or usual):
-        return None
-    limit = float(trend.steady[reference.days].median()) * (1 - loss)
-    words = f"a permeability loss of {100 * loss:.3g} %"
-    if not sheet.thresholds.permeability_loss:
-        words += " (the usual trigger for NF and RO)"
-    return Crossing("permeability_loss", words, limit, _since(-present, -limit))
+def loss_crossings(
+    signs: Signs, cycles: Sequence[CleaningCycle], present: pd.Series, sheet: RunSheet
+) -> list[Crossing]:
+    """For a loss of permeability in the last cycle. `present` is its permeability."""
+    own = sheet.thresholds.permeability_loss
+    level = float(np.exp(counted_from(cycles[-1], bool(own)).level[0, FLOW]))
+
+    def crossing(loss: float, authority: Authority, remark: str = "") -> Crossing:
+        words, limit = f"a permeability loss of {100 * loss:.3g} %{remark}", level * (1 - loss)
+        crossed = _since(-present, -limit)
+        return Crossing("permeability_loss", words, limit, crossed, authority=authority)
+
+    if own:
+        return [crossing(own, "sheet")]
+    if not (sheet.desalts and signs.corrected):
+        return []
+    makers = " (the makers' trigger for NF and RO)"
+    if sheet.thresholds.tmp or (sheet.costs.cleaning and sheet.costs.electricity_per_kwh):
+        return [crossing(USUAL_LOSS, "information", makers)]
+    losses = -np.expm1(_changes_at_cleanings(signs, cycles)[:, FLOW])
+    if (furthest := _PAST_PRACTICE * losses.max(initial=0)) <= USUAL_LOSS:
+        return [crossing(USUAL_LOSS, "makers", makers)]
+    usual = max(round(float(np.median(losses)), 2), USUAL_LOSS)
+    found = [
+        crossing(USUAL_LOSS, "information", makers),
+        crossing(usual, "habit", " (at which this train is usually cleaned)"),
+    ]
+    overdue = crossing(round(furthest, 2), "overdue", " (well past any before a cleaning so far)")
+    return [*found, overdue] if overdue.crossed else found
 
 
 def tmp_crossing(days: pd.DataFrame, present: pd.Series, tmp: float | None) -> Crossing | None:
@@ -81,18 +125,42 @@ def foreseen(crossing: Crossing, forecast: pd.DataFrame) -> Crossing:
         return crossing
     reached = forecast[["low", "expected", "high"]] <= crossing.limit
     days = (reached[name].idxmax() if reached[name].any() else None for name in reached)
-    return Crossing(crossing.name, crossing.words, crossing.limit, None, *days)
+    earliest, expected, latest = days
+    return replace(crossing, earliest=earliest, expected=expected, latest=latest)
 
 
-def rise_of(
-    values: pd.Series, present: pd.Index, reference: Reference, trigger: float
-) -> Rise | None:
-    """Of normalised salt passage or pressure drop, over the days since the cleaning."""
-    base, since_cleaning = values[reference.days].median(), values[present].dropna()
-    if since_cleaning.empty or not base > 0:
-        return None
-    now = float(since_cleaning.tail(SIDE).median())
-    return Rise(now, float(base), trigger, _since(since_cleaning, base * (1 + trigger)))
+def rises(signs: Signs, cycles: Sequence[CleaningCycle], sheet: RunSheet) -> list[Rise]:
+    """Of the train's normalised salt passage and pressure drop, in the last cycle."""
+    cycle, given, found = cycles[-1], sheet.thresholds, []
+    earlier = _changes_at_cleanings(signs, cycles)
+    for sign, own, usual in (
+        (SALT, given.salt_passage_rise, USUAL_SALT_RISE),
+        (DROP, given.pressure_drop_rise, USUAL_DROP_RISE),
+    ):
+        reference = counted_from(cycle, bool(own))
+        change = signs.logs[cycle.rows, 0, sign] - reference.level[0, sign]
+        course = pd.Series(change, signs.days[cycle.rows]).dropna()
+        if course.empty or not (own or sheet.desalts):
+            continue
+        trigger, now = own or usual, float(course.tail(SIDE).median())
+        # The makers' figures are smaller than the scatter and the seasons of many a sound train.
+        doubt = signs.allowance(reference.rows, cycle.last_rows)[sign]
+        least = np.fmax(np.log1p(usual), _SIGMAS * signs.scatter[-1, 0, sign]) + doubt
+        practice = _PAST_PRACTICE * np.nan_to_num(earlier[:, sign]).max(initial=0)
+        stands_out = reference.settled and now >= max(least, practice)
+        authority: Authority = "sheet" if own else "makers" if stands_out else "information"
+        level = float(np.expm1(reference.level[0, sign] - cycle.baseline.level[0, sign]))
+        name, crossed = NAMES[sign].replace(" ", "_"), _since(course, np.log1p(trigger))
+        found.append(
+            Rise(name, float(np.expm1(now)), trigger, crossed, authority, reference.origin, level)
+        )
+    return found
+
+
+def _changes_at_cleanings(signs: Signs, cycles: Sequence[CleaningCycle]) -> Array:
+    """The plant's practice: how far the train's signs had moved when each earlier cycle ended."""
+    ended = [cycle for cycle in cycles[:-1] if cycle.reference.settled]
+    return np.reshape([(signs.level(c.last_rows) - c.reference.level)[0] for c in ended], (-1, 3))
 
 
 def _since(values: pd.Series, limit: float) -> pd.Timestamp | None:

@@ -14,6 +14,7 @@ import pandas as pd
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.modeling.measured.accounts import unaccounted
 from foulwatch.modeling.trains.analysis import SHOWN_DAYS
+from foulwatch.pipeline.ingesting import train_views
 from foulwatch.pipeline.ingesting.run_record import condition_rows
 from foulwatch.pipeline.ingesting.run_results import RunResults
 from foulwatch.units import BAR, HOUR, LITRE, LMH, SECOND_US, ZERO_CELSIUS
@@ -206,5 +207,8 @@ VIEWS: dict[str, Callable[[RunResults], pd.DataFrame]] = {
     "indices": _indices,
     "periods": _periods,
     "forecasts": _forecasts,
+    "normalised": train_views.normalised,
+    "diagnoses": train_views.diagnoses,
+    "advice": train_views.advice,
     "alerts": _alerts,
 }

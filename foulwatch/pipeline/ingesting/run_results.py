@@ -62,7 +62,7 @@ def _measured(opened: OpenedRun, earlier_rm: EarlierRm | None) -> RunResults:
     days = days.set_index(pd.DatetimeIndex(days.pop("day"), name="day")).astype(float)
     cleaning = phases[phases["kind"] == PHASE_KINDS.index("clean")]
     logged = list(zip(cleaning["start_us"], cleaning["end_us"], strict=True))
-    train = analyse_train(days, logged, sheet)
+    train = analyse_train(days, logged, sheet, _joined(parts, "stages") if sheet.stage else None)
     return RunResults(
         opened,
         parts,

@@ -144,7 +144,7 @@ def _normalised(days: pd.DataFrame, summary: Summary) -> list[Section]:
         if values.empty:
             continue
         traces = [charts.points("daily median", values.index, values / size, size=4)]
-        if rise := summary["rises"].get(name):
+        if "reference" in (rise := summary["rises"].get(name, {})):
             ends = [summary["reference"]["days"][0], summary["last_day"]]
             for label, factor, dash in (
                 ("reference", 1, "solid"),

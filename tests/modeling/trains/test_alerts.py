@@ -87,15 +87,16 @@ def desalting(salt, drop, corrected=True, **keys):
         salt_passage_index=0.02 * 20 * LMH * np.where(late, salt, 1),
         pressure_drop_index=BAR / flow**1.5 * np.where(late, drop, 1),
     )
-    sheet = sheet_of(**keys)
+    sheet = sheet_of(membrane={"process": "ro"}, **keys)
     analysis = analyse_train(days, [], sheet)
     return analysis, train_alerts(analysis, sheet)
 
 
 def test_normalised_values_equal_the_raw_ones_at_the_reference():
     analysis, raised = desalting(1.05, 1.1)
-    assert list(analysis.normalised.iloc[0]) == pytest.approx([0.02, BAR])
-    assert list(analysis.normalised.iloc[-1]) == pytest.approx([0.021, 1.1 * BAR])
+    normalised = analysis.normalised[["salt_passage", "pressure_drop"]]
+    assert list(normalised.iloc[0]) == pytest.approx([0.02, BAR])
+    assert list(normalised.iloc[-1]) == pytest.approx([0.021, 1.1 * BAR])
     assert raised == []
 
 
@@ -108,7 +109,7 @@ def test_the_usual_triggers_and_the_sheets_reference():
     assert "has no steady day" in analysis.notes[0].message
 
 
-def test_a_seasonal_rise_in_uncorrected_salt_passage_raises_nothing_unasked():
-    assert desalting(1.4, 1, corrected=False)[1] == []
-    (alert,) = desalting(1.4, 1, corrected=False, thresholds={"salt_passage_rise": "20 %"})[1]
+def test_a_rise_in_uncorrected_salt_passage_that_the_seasons_explain_raises_nothing_unasked():
+    assert desalting(1.15, 1, corrected=False)[1] == []
+    (alert,) = desalting(1.15, 1, corrected=False, thresholds={"salt_passage_rise": "10 %"})[1]
     assert "not corrected" in alert.message

@@ -1,0 +1,160 @@
+"""Sudden troubles: a leak, an oxidised membrane, or a sensor that has slipped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.trains.jumps import SIDE
+from foulwatch.modeling.trains.reference import SETTLING_DAYS, CleaningCycle
+from foulwatch.modeling.trains.rivals import SALT_FAR_UP, sensor_behind, sides
+from foulwatch.modeling.trains.signs import FLOW, SALT, WEEK, Signs, by_stage, in_words, median
+
+DAMAGE = ("oxidation", "leak")
+SIGMAS = 6.0
+_LASTING_RISE = np.log(1.2)  # of salt passage, believed once it has held for three days
+_AFTER_CLEANING = np.log(2.5)  # a caustic cleaning alone can double salt passage for some weeks
+FLOW_UP = np.log(1.04)
+_USUAL_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """A trouble and its stage, which is 0 for the whole train. It is `open` while it lasts.
+
+    One that `spoils_the_trend` is a sensor's fault that shows in permeability too.
+    """
+
+    stage: int
+    since: pd.Timestamp
+    cause: str
+    evidence: str
+    open: bool
+    until: pd.Timestamp
+    spoils_the_trend: bool = False
+
+
+def salt_steps(signs: Signs, cycles: Sequence[CleaningCycle]) -> Iterator[Diagnosis]:
+    """Each sudden rise of salt passage. A large one counts from its first day, unconfirmed."""
+    salt = signs.logs[:, :, SALT]
+    rise, stands_out = _rises(signs)
+    quiet_until = 0
+    for row in map(int, np.flatnonzero(stands_out.any(axis=1))):
+        cycle = next((c for c in cycles if c.rows.start <= row < c.rows.stop), None)
+        if row < quiet_until or cycle is None:
+            continue
+        before, after = slice(max(row - WEEK, 0), row), slice(row, row + SIDE)
+        change = signs.level(after) - signs.level(before)
+        lead = int(np.where(stands_out[row], rise[row], 0).argmax())
+        if not _is_unexplained(signs, row, cycle, change[lead], (before, after)):
+            continue
+        halfway = signs.level(before)[lead, SALT] + change[lead, SALT] / 2
+        last = _last_row(salt[:, lead] < halfway, row, _next_fresh_start(cycles, row, len(salt)))
+        if last - row + 1 >= SIDE or last == len(salt) - 1:
+            quiet_until = row + WEEK
+            stage, cause, evidence = _explained(signs, change, lead, (before, after))
+            is_open, until = last == len(salt) - 1, signs.days[last]
+            spoils = cause == "instrument" and abs(change[0, FLOW]) >= FLOW_UP
+            yield Diagnosis(stage, signs.days[row], cause, evidence, is_open, until, bool(spoils))
+
+
+def sensor_steps(
+    signs: Signs, cycles: Sequence[CleaningCycle], steps: Sequence[pd.Timestamp]
+) -> Iterator[Diagnosis]:
+    """Those of the `steps` in permeability that a sensor explains. Each lasts out its cycle."""
+    flow, quiet_until = signs.logs[:, 0, FLOW], 0
+    for row in sorted(map(signs.row, steps)):
+        cycle = next((c for c in cycles if c.rows.start < row < c.rows.stop), None)
+        if row <= quiet_until or not cycle or not (reason := sensor_behind(signs, row, True)):
+            continue
+        before, after = (signs.level(side)[0] for side in sides(row))
+        step = after[FLOW] - before[FLOW]
+        # The step back, when the sensor is mended, is part of the same trouble.
+        undone = (flow - signs.week_before[:, 0, FLOW]) / step < -0.5
+        last = _last_row(undone, row, cycle.rows.stop)
+        quiet_until = last + SIDE
+        evidence = f"Overnight, {in_words(after - before)}, but {reason}."
+        is_open, until = last == len(flow) - 1, signs.days[last]
+        yield Diagnosis(0, signs.days[row], "instrument", evidence, is_open, until, True)
+
+
+def _rises(signs: Signs) -> tuple[Array, np.ndarray]:
+    """Salt passage over its level before, by day and stage, and where that stands out."""
+    salt = pd.DataFrame(signs.logs[:, :, SALT])
+    # The end of a spell of low readings is no rise.
+    usual = salt.rolling(_USUAL_ROWS, min_periods=1).median().shift().to_numpy()
+    before = np.maximum(signs.week_before[:, :, SALT], usual)
+    rise, noise = salt.to_numpy() - before, SIGMAS * signs.scatter[:, :, SALT]
+    held = salt[::-1].rolling(SIDE).min()[::-1].to_numpy() - before
+    # The first day after a stop is often salty.
+    restarted = np.diff(signs.day_number, prepend=-np.inf) > max(SIDE, 2 * _usual_step(signs))
+    at_once = (rise >= np.maximum(SALT_FAR_UP, noise)) & ~restarted[:, None]
+    return rise, at_once | (held >= np.maximum(_LASTING_RISE, noise))
+
+
+def _usual_step(signs: Signs) -> float:
+    return float(median(np.diff(signs.day_number)))
+
+
+def _is_unexplained(
+    signs: Signs, row: int, cycle: CleaningCycle, change: Array, spans: tuple[slice, slice]
+) -> bool:
+    """Whether a rise is more than the weather, another flux or a cleaning would bring."""
+    rest = change[SALT] - signs.allowance(*spans)[SALT]
+    if (
+        cycle.opened_by
+        and signs.day_number[row] - signs.day_number[cycle.rows.start] < SETTLING_DAYS
+    ):
+        renewed = cycle.has_new_membranes and row < cycle.rows.start + SIDE
+        return bool(rest >= _AFTER_CLEANING) and not renewed
+    # A cleaning that nobody has noted is known for one only after three days.
+    return bool(rest >= max(_LASTING_RISE, 3 * np.nan_to_num(change[FLOW])))
+
+
+def _next_fresh_start(cycles: Sequence[CleaningCycle], row: int, count: int) -> int:
+    """New membranes end a trouble, and so does a baseline that the sheet sets after it."""
+    renewed = [cycle.rows.start for cycle in cycles if cycle.has_new_membranes]
+    accepted = [cycle.baseline.rows.start for cycle in cycles if cycle.baseline.stated]
+    return min((start for start in renewed + accepted if start > row), default=count)
+
+
+def _last_row(over: np.ndarray, row: int, stop: int) -> int:
+    """The last row of a trouble, before it has been `over` on two days running."""
+    ended = np.flatnonzero(over[row + 1 : stop - 1] & over[row + 2 : stop])
+    if not len(ended) and stop - row <= SIDE and over[stop - 1]:
+        return stop - 2  # it was an odd day
+    return row + int(ended[0]) if len(ended) else stop - 1
+
+
+def _explained(
+    signs: Signs, change: Array, lead: int, spans: tuple[slice, slice]
+) -> tuple[int, str, str]:
+    """The stage, the cause and the evidence."""
+    staged = signs.stages_with(SALT)
+    hit = [n for n in staged if change[n, SALT] >= change[lead, SALT] / 2]
+    stage = hit[0] if len(hit) == 1 else 0
+    seen = f"Against the week before, {by_stage(change, hit)}."
+    old, new = (median(signs.salt_load[span]) for span in spans)
+    if np.log(new[lead] / old[lead]) < change[lead, SALT] / 3:
+        return 0, "instrument", f"{seen} The permeate is no saltier, so check the feed's probe."
+    if hit and _train_disagrees(signs, old, new, hit, change):
+        doubt = "The train's own permeate probe does not show it, so check the stages' probes."
+        return stage, "instrument", f"{seen} {doubt}"
+    flow = change[hit or [0], FLOW].max()
+    if flow >= max(FLOW_UP, 3 * np.nan_to_num(signs.scatter[spans[1].start, lead, FLOW])):
+        return stage, "oxidation", f"{seen} More flow with far more salt points to an oxidant."
+    advice = "Check the conductivity with a hand-held meter, then probe the vessels."
+    if flow <= -2 * FLOW_UP:
+        return stage, "unclear", f"{seen} Neither a leak nor an oxidant lowers the flow. {advice}"
+    return stage, "leak", f"{seen} Salt alone points to a seal or a torn element. {advice}"
+
+
+def _train_disagrees(signs: Signs, old: Array, new: Array, hit: list[int], change: Array) -> bool:
+    """Whether the train's permeate took up under half the salt that its stages claim to add."""
+    shares = signs.area_shares[hit] * old[hit] / old[0]
+    expected = np.log1p(np.sum(shares * np.expm1(change[hit, SALT])))
+    return bool(change[0, SALT] < expected / 2)
