@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt
 
 from foulwatch.errors import Refusal
+from foulwatch.sheet.source_tables import Sources
 from foulwatch.sheet.strict_tables import Duration, Name, Table, Zone, validated
 from foulwatch.sheet.toml_files import read_toml
 from foulwatch.units import DAY, HOUR
@@ -103,6 +104,7 @@ class Settings(Table):
     schedule: Schedule = Field(default_factory=Schedule)
     ports: Ports = Field(default_factory=Ports)
     notify: Notify = Field(default_factory=Notify)
+    source: Sources = Field(default_factory=list)
 
     @property
     def zone(self) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from foulwatch import __version__
-from foulwatch.cli import dashboard, lookup, models, operating, pipeline, preparing
+from foulwatch.cli import dashboard, lookup, models, operating, pipeline, preparing, sources
 from foulwatch.cli.options import WorkspaceOption
 
 app = typer.Typer(
@@ -42,6 +42,7 @@ def _before_any_command(
 
 for _command in (
     *(pipeline.run, pipeline.demo, preparing.describe, preparing.check),
+    *(sources.pull, sources.record),
     *(pipeline.ingest, pipeline.refit, pipeline.report),
     *(lookup.runs, lookup.show, lookup.query),
     *(models.exclude, models.include, models.predict, models.simulate, models.plan),

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+import shutil
 import sys
 import textwrap
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +26,43 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 def say(text: str, *, result: bool = False) -> None:
     """Print users' text with no escape sequence that a terminal would obey."""
     print(_CONTROL.sub("\ufffd", text), file=sys.stdout if result else sys.stderr, flush=True)
+
+
+class LiveLine:
+    """Progress on standard error: one line that is redrawn, or in a log a line now and then."""
+
+    def __init__(self) -> None:
+        self._on_terminal = sys.stderr.isatty()
+        self._texts: dict[str, str] = {}
+        self._shown_at, self._width = 0.0, 1
+
+    def __enter__(self) -> LiveLine:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._draw("")
+
+    def of(self, name: str) -> Callable[[str], None]:
+        """A function that shows the latest word from `name`, beside that of the others."""
+
+        def show(text: str) -> None:
+            self._texts[name] = f"{name}: {text}"
+            if time.monotonic() - self._shown_at > (0.1 if self._on_terminal else 2):
+                self._shown_at = time.monotonic()
+                (self._draw if self._on_terminal else say)(" | ".join(list(self._texts.values())))
+
+        return show
+
+    def interrupt(self, message: str) -> None:
+        self._draw("")
+        say(message)
+
+    def _draw(self, text: str) -> None:
+        if self._on_terminal:
+            fitted = _CONTROL.sub("\ufffd", " ".join(text.split("\n")))
+            fitted = fitted[: shutil.get_terminal_size().columns - 1]
+            print(f"\r{fitted:{self._width}}\r", end="", file=sys.stderr, flush=True)
+            self._width = max(len(fitted), 1)
 
 
 def tell(*summaries: Summary, headlines: bool = True) -> None:

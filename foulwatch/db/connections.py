@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import re
 import sqlite3
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -14,7 +13,6 @@ from functools import lru_cache
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
-from urllib.parse import quote
 
 from sqlalchemy import (
     URL,
@@ -30,6 +28,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from foulwatch.common.database_urls import with_password_quoted
 from foulwatch.db.remedies import remedy_for
 from foulwatch.errors import FoulwatchError, MissingExtra, Unavailable
 
@@ -164,7 +163,7 @@ def _url(target: str | Path) -> URL:
     if isinstance(target, Path):
         return URL.create("sqlite", database=str(target))
     try:
-        url = make_url(_with_password_quoted(target))
+        url = make_url(with_password_quoted(target))
     except (ArgumentError, ValueError):
         url = URL.create("unknown")
     if url.get_backend_name() in ("postgresql", "postgres"):
@@ -175,14 +174,6 @@ def _url(target: str | Path) -> URL:
         "The database URL is not one that foulwatch can use.\n"
         "Write it as postgresql://user:password@host:5432/database."
     )
-
-
-def _with_password_quoted(url: str) -> str:
-    """A password ends at the last "@". Else its tail would be taken, and shown, as the host."""
-    query = re.search(r"[?&](?:user|password|application_name|options|host|ssl\w+)=", url)
-    head, tail = (url[: query.start()], url[query.start() :]) if query else (url, "")
-    parts = re.fullmatch(r"(?s)(postgres[\w+]*://[^:/]*:)(.*)(@[^@]*)", head)
-    return f"{parts[1]}{quote(parts[2], safe='%')}{parts[3]}{tail}" if parts else url
 
 
 @lru_cache(maxsize=8)

@@ -1,0 +1,1 @@
+"""Historians and instruments into plain day files in the inbox. Nothing here stores a run."""
