@@ -24,6 +24,7 @@ from foulwatch.operating.passes import unexpected
 from foulwatch.pipeline.idle import WorkFound, look
 from foulwatch.pipeline.lookout import Lookout
 from foulwatch.settings import Settings, load_settings
+from foulwatch.sources.keeper import SourceKeeper
 from foulwatch.workspace import Workspace
 
 _POLL_EVERY_S = 5.0
@@ -40,6 +41,7 @@ class Watcher:
         self._registered: object = None  # the schedule that Prefect has
         self._looked = self._polled = -float("inf")
         self._going: Child | None = None
+        self._sources = SourceKeeper(workspace)
 
     def keep_watching(self) -> None:
         while not self._stopping.is_set():
@@ -56,6 +58,7 @@ class Watcher:
     def stop(self) -> None:
         if going := self._going:
             going.kill()
+        self._sources.stop()
 
     def _do_what_is_due(self, settings: Settings) -> None:
         due: dict[str, UUID] = {}
@@ -73,6 +76,7 @@ class Watcher:
 
     def _ingest(self, settings: Settings, asked_in_prefect: UUID | None) -> None:
         """One scheduled ingestion. It has gone well unless this raises."""
+        self._sources.before_pass(settings)
         if asked_in_prefect:
             self._carry_out("ingest", asked_in_prefect, settings)
         elif self._finds_work(settings):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from zoneinfo import ZoneInfo
 
 from foulwatch.common.records import now_us
@@ -17,7 +18,9 @@ from foulwatch.operating.missed_refit import refit_was_missed
 from foulwatch.operating.notifications import alert_notices, not_delivered
 from foulwatch.operating.senders import senders
 from foulwatch.operating.serving_record import ServingRecord, is_served, load_record, record_file
+from foulwatch.operating.source_health import source_fault
 from foulwatch.settings import Settings, load_settings
+from foulwatch.sources.source_state import load_state
 from foulwatch.units import SECOND_US
 from foulwatch.workspace import Workspace
 
@@ -57,8 +60,7 @@ class Situation:
     now_us: int
 
     def clock(self, time_us: int) -> str:
-        moment = datetime.fromtimestamp(time_us / SECOND_US, ZoneInfo(self.settings.zone))
-        return f"{moment:%Y-%m-%d %H:%M %Z}"
+        return _clock(self.settings, time_us)
 
     def succeeded_us(self, kind: str) -> int:
         return (self.passes[kind].succeeded_us or 0) if kind in self.passes else 0
@@ -67,14 +69,15 @@ class Situation:
 def reasons(workspace: Workspace, record: ServingRecord | None = None) -> list[Reason]:
     """Empty while all is well. It waits for no pass. `serve` gives the `record` that it holds."""
     try:
-        load_settings(workspace)
+        settings = load_settings(workspace)
     except FoulwatchError as error:
         return [Reason("settings", "failed-pass", f"Nothing can be ingested. {error}")]
     try:
         situation = _situation(workspace, record)
-        return [reason for check in _CHECKS for reason in check(situation)]
+        found = [reason for check in _CHECKS for reason in check(situation)]
     except FoulwatchError as error:  # the database, without which no pass works
-        return [Reason("ingest", "failed-pass", f"Nothing can be ingested. {error}")]
+        found = [Reason("ingest", "failed-pass", f"Nothing can be ingested. {error}")]
+    return [*found, *_sources(workspace, settings)]
 
 
 def for_the_overview(found: Iterable[Reason]) -> list[str]:
@@ -98,6 +101,22 @@ def fresh_until(workspace: Workspace) -> datetime | None:
     if (record := load_record(workspace)) is None or not is_served(workspace):
         return None
     return datetime.now(UTC) + timedelta(microseconds=_patience_us(record.ingest_every))
+
+
+def _clock(settings: Settings, time_us: int) -> str:
+    moment = datetime.fromtimestamp(time_us / SECOND_US, ZoneInfo(settings.zone))
+    return f"{moment:%Y-%m-%d %H:%M %Z}"
+
+
+def _sources(workspace: Workspace, settings: Settings) -> Iterator[Reason]:
+    """Down and silent share a key, so that one outage is one alert."""
+    served = bool(settings.source) and is_served(workspace)
+    for spec in settings.source:
+        state = load_state(workspace, spec.name)
+        if fault := source_fault(spec, state, served, now_us(), partial(_clock, settings)):
+            yield Reason(
+                f"source {spec.name}", "source-down" if fault.lasting else None, fault.message
+            )
 
 
 def _situation(workspace: Workspace, record: ServingRecord | None) -> Situation:

@@ -122,8 +122,11 @@ class _Recording:
         """All changes up to `settled` have arrived, so a value that stands then was steady."""
         written = self._write_changes()
         due = settled - timedelta(seconds=self.spec.interval)
-        if "lost" in self.bookmark:  # a value from before the loss is known to stand again
-            due = max(due, datetime.fromisoformat(self.bookmark["lost"]) - _INSTANT)
+        if (
+            "lost" in self.bookmark
+            and (lost := datetime.fromisoformat(self.bookmark["lost"])) < settled
+        ):
+            due = max(due, lost)  # a value from before the loss is known to stand again
         steady = [(tag, settled, *row[1:]) for tag, row in self.standing.items() if row[0] <= due]
         if not (self._record(steady, are_changes=False) and written):
             return
@@ -163,7 +166,8 @@ class _Recording:
 
     def mark_loss(self) -> None:
         if heard := self.bookmark.get("heard"):
-            lost = datetime.fromisoformat(heard) + _INSTANT
+            # A server's clock may tick more coarsely than the times of its values.
+            lost = max(map(datetime.fromisoformat, [heard, *self.changed.values()])) + _INSTANT
             if self._record([(tag, lost, None, LOST) for tag in self.spec.nodes], False):
                 del self.bookmark["heard"]
                 self.bookmark["lost"] = lost.isoformat()
