@@ -73,7 +73,7 @@ def _of_a_train(run: MeasuredRun) -> list[Block]:
     facts = [
         _fact("Median flux", flux["flux_lmh"].median(), "LMH"),
         _fact("Median TMP", flux["tmp_bar"].median(), "bar"),
-        _fact("Permeability at 20 °C", flux["permeability_20c_lmh_bar"].median(), "LMH/bar"),
+        _fact("Permeability, 20\u00a0°C", flux["permeability_20c_lmh_bar"].median(), "LMH/bar"),
         _fact("Total, RT", flux["rt_per_m"].median() / TERA, RESISTANCE_UNIT),
         Fact("Days with flux", f"{days:,}"),
         Fact("Cleanings", f"{len(run.results.train.cleanings):,}"),
@@ -88,7 +88,7 @@ def _left_out(run: MeasuredRun) -> list[Block]:
         uses: list[list[Cell]] = [
             [str(use), hours, litres] for use, hours, litres in totals.itertuples() if hours
         ]
-        blocks.append(Table(["Time that was", "Hours", "Permeate (L)"], uses))
+        blocks.append(Table(["Time", "Hours", "Permeate (L)"], uses))
     flagged = run.flags.groupby(["channel", "reason"])["readings"].sum()
     rows: list[list[Cell]] = [[f"{c}: {why}", int(n)] for (c, why), n in flagged.items() if n]
     return [*blocks, Table(["Flagged", "Readings"], rows, empty="No reading is flagged.")]

@@ -26,6 +26,7 @@ from foulwatch.sheet.editing import tables_at, value_at
 from foulwatch.workspace import Workspace
 
 _MOST_EARLIER_RUNS = 30
+_WAITING = "There are no figures until that is filled in."
 
 
 @dataclass
@@ -50,6 +51,11 @@ class Form:
     figures: Sequence[Section] = ()
     plot: dict[str, Any] | None = None
     names: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    @property
+    def why_not_saved(self) -> str:
+        missing = f"Still missing: {', '.join(self.missing)}."
+        return f"Nothing was saved. {missing if self.fault == _WAITING else self.fault}"
 
 
 def form_of(workspace: Workspace, database: Database, opened: OpenSheet) -> Form:
@@ -172,6 +178,12 @@ def _missing(form: Form, answers: Answers) -> list[str]:
     missing += [f"Area of stage {n}" for n, stage in stages if value_at(stage, ("area",)) is None]
     if not _mapped(answers.document) & set(FLUX_SOURCES):
         missing.append("A column of permeate mass, volume, flow or flux")
+    if (
+        form.modes
+        and "phase" not in answers.document
+        and "feed" not in modes_listed(answers.document)
+    ):
+        missing.append("The mode in which the rig is on feed")
     return missing
 
 
@@ -180,8 +192,8 @@ def _in_plain_words(fault: FoulwatchError, form: Form, answers: Answers) -> str:
     if not isinstance(fault, Refusal):
         return str(fault)
     about_area = "area" in f"{fault.place} {fault.cause}" and "area" in str(form.missing).lower()
-    if about_area or (fault.place.endswith("channels`") and form.missing):
-        return "There are no figures until what is missing is filled in."
+    if about_area or (fault.place.endswith(("channels`", "modes.feed`")) and form.missing):
+        return _WAITING
     if fault.file not in (form.opened.path.name, answers.document["name"]):
         return str(fault)
     place = fault.place.strip("`").replace("#", "").replace(".", ", ").replace("_", " ")

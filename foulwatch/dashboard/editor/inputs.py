@@ -52,6 +52,7 @@ class Input:
 class Row:
     inputs: Sequence[Input]
     doubts: Sequence[Doubt]
+    doubted: Sequence[str | int]  # the keys that the doubts are about
     remove: str
 
 
@@ -74,7 +75,10 @@ class Answers:
         return [Doubt(about, reasons, control("confirm", *keys))] if marked else []
 
     def other_doubts(self) -> list[Doubt]:
-        return [d for keys in list(self._doubts) for d in self.doubts(keys, place_of(keys))]
+        return [d for keys in list(self._doubts) for d in self.doubts(keys, self._said(keys))]
+
+    def _said(self, keys: Keys) -> str:
+        return f"{place_of(keys)} = {_as_text(value_at(self.document, keys), 'text')}"
 
     def input(self, question: Question, *under: str | int, needed: bool = False) -> Input:
         keys = (*under, *question.keys)
@@ -106,9 +110,10 @@ class Answers:
     def rows(self, listed: ListOf, columns: Sequence[Question] = ()) -> list[Row]:
         rows = []
         for n in range(len(tables_at(self.document, listed.name))):
+            doubted = [key[2] for key in self._doubts if key[:2] == (listed.name, n) and key[2:]]
             doubts = self.doubts((listed.name, n), f"{listed.one.capitalize()} {n + 1}")
             inputs = [self.input(column, listed.name, n) for column in columns or listed.columns]
-            rows.append(Row(inputs, doubts, control("remove", listed.name, n)))
+            rows.append(Row(inputs, doubts, doubted, control("remove", listed.name, n)))
         return rows
 
 

@@ -21,12 +21,13 @@ from foulwatch.reports.digits import titled
 from foulwatch.reports.pages.run_signals import _PHASE_COLOURS as PHASE_COLOURS
 from foulwatch.reports.thinning import broken_at_gaps
 from foulwatch.sheet.moments import to_us
-from foulwatch.units import LMH
+from foulwatch.units import BAR, LMH
 
 _POINTS = 1200
 _MOST_SHADED = 120
 _MARGINS = {"l": 56, "r": 12, "t": 24, "b": 44}
-_TITLE_PX = 24
+_USUAL_PX, _TITLE_PX = 400, 24
+_AS_LOGGED = "#6b7280"
 _FIRST = (*FLUX_SOURCES, "tmp", "feed_pressure", "mode")
 _COLOURS = {**PHASE_COLOURS, "idle": charts.MUTED}
 
@@ -39,6 +40,9 @@ def editor_plot(preview: Preview, run: MeasuredRun | None) -> dict[str, Any] | N
     panels: dict[str, Signal] = {}
     if run and len(flux := run.results.joined("flux")):
         panels["Flux (LMH)"] = Signal(flux["time_us"].to_numpy(), flux["flux"].to_numpy() / LMH)
+        if sheet.type == "continuous" and flux["permeability"].notna().any():
+            permeability = flux["permeability"].to_numpy() / (LMH / BAR)
+            panels["Permeability (LMH/bar)"] = Signal(flux["time_us"].to_numpy(), permeability)
     for name in sorted(signals, key=lambda name: (*_FIRST, name).index(name)):
         channel, signal = sheet.channel(name), signals[name]
         values = channel.conversion.from_si(signal.values)
@@ -57,7 +61,7 @@ def editor_plot(preview: Preview, run: MeasuredRun | None) -> dict[str, Any] | N
 
 def _line(title: str, signal: Signal, number: int, axis: TimeAxis) -> charts.Trace:
     time_us, values = broken_at_gaps(signal.time_us, np.asarray(signal.values, float), _POINTS)
-    colour = charts.SERIES[6] if title.endswith("as logged") else charts.MEASURED
+    colour = _AS_LOGGED if title.endswith("as logged") else charts.MEASURED
     trace = charts.line(title, axis.positions(time_us), values, colour)
     mode = "lines+markers" if len(values) < 80 else "lines"
     style = {"color": colour, "width": 1.3}
@@ -66,7 +70,7 @@ def _line(title: str, signal: Signal, number: int, axis: TimeAxis) -> charts.Tra
 
 def _layout(titles: Sequence[str], axis: TimeAxis) -> dict[str, Any]:
     """One panel above another, each under its title."""
-    panel_px = 150 if len(titles) <= 3 else 110 if len(titles) <= 6 else 80
+    panel_px = int(np.clip(_USUAL_PX / max(len(titles), 1), 90, 240))
     total = panel_px * max(len(titles), 1) - _TITLE_PX
     title = "Elapsed time (min)" if axis.elapsed else f"Time, {axis.timeline.zone}"
     ends = (axis.timeline.first_us, axis.timeline.last_us)

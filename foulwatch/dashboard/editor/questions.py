@@ -61,7 +61,7 @@ _UNITS = {  # by what a channel measures in SI
     "kg/m^3": ("g/L", "mg/L"),
 }
 _PRESSURES, _TEMPERATURES = _UNITS["Pa"][:6], _UNITS["K"]
-_CHANNEL_NAMES = {"tmp": "TMP", "ph": "pH", "mode": "Mode of the controller"}
+_CHANNEL_NAMES = {"tmp": "TMP", "ph": "pH"}
 KINDS = {kind: kind for kind in ("water", "feed", "rinse", "clean", "backwash", "idle")}
 _YES_NO = {"": "as found", "true": "yes", "false": "no"}
 

@@ -18,7 +18,7 @@ from foulwatch.dashboard.answers import Troubles, shown
 from foulwatch.dashboard.editor.context import Body, Editing, Editor
 from foulwatch.dashboard.editor.form import Form, form_of
 from foulwatch.dashboard.editor.inputs import control
-from foulwatch.errors import FoulwatchError
+from foulwatch.errors import FoulwatchError, Refusal
 from foulwatch.pipeline.editing import open_sheets
 from foulwatch.pipeline.editing.edits import Edit, with_edit
 from foulwatch.pipeline.editing.open_sheets import OpenSheet, OutOfReach
@@ -135,21 +135,28 @@ def save(editor: Editing, which: Asked, body: Body) -> dict[str, str]:
     opened, refused = _edited(editor, which, body)
     if refused:
         raise FoulwatchError(refused)
-    Preview(editor.workspace, editor.database, opened).measure()  # as `check` would
+    try:
+        Preview(editor.workspace, editor.database, opened).measure()  # as `check` would
+    except Refusal:
+        raise FoulwatchError(
+            form_of(editor.workspace, editor.database, opened).why_not_saved
+        ) from None
     return {"next": editor.save(opened)}
 
 
 @router.get("/saving")
 def saving(editor: Editing, save: str, name: str) -> Response:
     found = editor.saves.find(save)
-    if not found or not found.address().startswith("/saving"):
+    if not found or found.is_stored:
         return RedirectResponse(url("/run", name=name), 303)
     if found.fault:
         links = [Href("Mend its sheet", found.sheet)] if found.sheet else []
         links = links or [Href("Back to the run", url("/run", name=name))]
-        return shown(Page(f"{name} is as it was", found.fault, tone="bad", links=links), status=409)
+        return shown(
+            Page(f"{name} was not stored", found.fault, tone="bad", links=links), status=409
+        )
     lead = "Its logs are being read, and its figures computed."
-    if not found.started:
+    if not found.started.is_set():
         lead = "A pass over the workspace is running, so your change waits its turn. It is safe."
     page = Page(f"Saving {name}", f"{lead} You may close this page, or wait for the run to open.")
     response = shown(page, status=202)

@@ -6,13 +6,15 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from threading import Event
 
 from foulwatch.dashboard.addresses import url
 from foulwatch.errors import FoulwatchError
 from foulwatch.operating.passes import exclusively, unexpected
 from foulwatch.workspace import Workspace
 
-_PATIENCE_S = 2.0  # a save that is quicker than this needs no page of its own
+# A save that starts and ends this soon needs no page of its own.
+_START_S, _END_S = 0.5, 2.0
 _REMEMBERED = 200
 
 
@@ -22,15 +24,20 @@ class Save:
 
     run: str
     sheet: str
-    started: bool = False
+    started: Event = field(default_factory=Event)
     fault: str = ""
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
     work: Future[None] = field(default_factory=Future)
 
+    @property
+    def is_stored(self) -> bool:
+        return self.work.done() and not self.fault
+
     def address(self) -> str:
         """Where to send the browser now."""
-        wait([self.work], _PATIENCE_S)
-        if self.work.done() and not self.fault:
+        if self.started.wait(_START_S):
+            wait([self.work], _END_S)
+        if self.is_stored:
             return url("/run", name=self.run)
         return url("/saving", save=self.key, name=self.run)
 
@@ -46,7 +53,7 @@ class Saves:
         def make() -> None:
             try:
                 with exclusively(workspace):
-                    save.started = True
+                    save.started.set()
                     step()
             except FoulwatchError as error:
                 save.fault = str(error)

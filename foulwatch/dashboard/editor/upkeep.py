@@ -17,7 +17,7 @@ from foulwatch.db.runs import StoredRun
 from foulwatch.errors import FoulwatchError
 from foulwatch.pipeline.editing.history import last_change
 from foulwatch.pipeline.editing.open_sheets import open_run_sheet
-from foulwatch.reports.blocks import Cell, Table
+from foulwatch.reports.blocks import Cell, Table, Text
 from foulwatch.reports.digits import clock
 
 _MOST_CHANGES = 50
@@ -33,7 +33,7 @@ class Upkeep:
     out_of_reach: str = ""
     version: str = ""
     undoable: Change | None = None
-    alerts: Sequence[Any] = ()
+    alerts: Sequence[tuple[Any, Text]] = ()
     detected: Sequence[dict[str, Any]] = ()
     thresholds: Sequence[Input] = field(default_factory=list)
 
@@ -44,7 +44,10 @@ def upkeep_of(connection: Connection, run: StoredRun, editor: Editor | None) -> 
     if not editor:
         return upkeep
     upkeep.may_edit, upkeep.undoable = True, last_change(changes)
-    upkeep.alerts = open_alerts(connection, run.id)
+    upkeep.alerts = [
+        (alert, Text(alert.message, "muted" if alert.acknowledged_by else "warning"))
+        for alert in open_alerts(connection, run.id)
+    ]
     try:
         opened = open_run_sheet(editor.workspace, run)
         answers, upkeep.version = Answers(opened.document(), {}, None), opened.version

@@ -11,7 +11,6 @@ from foulwatch.db.files import load_sources
 from foulwatch.db.runs import StoredRun
 from foulwatch.errors import FoulwatchError
 from foulwatch.ingest.archive import Archive
-from foulwatch.pipeline.editing.confinement import confined_document
 from foulwatch.pipeline.editing.saving import SavedSheet, move_in, one_editor
 from foulwatch.pipeline.editing.uploads import Upload
 from foulwatch.pipeline.ingesting.run_files import log_patterns
@@ -49,7 +48,6 @@ def copy_into_inbox(
         for copy, sha256 in copies.items():
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(archive.path(sha256), copy)
-        confined_document(sheet.text, upload.folder / "run.toml", upload.folder)
         path = move_in(workspace, upload, sheet.text, run.name)
     what = f"Copied the run into the inbox, from {run.sheet_path}"
     change = Change("sheet", what, who, after=archive.keep(sheet.text.encode()))

@@ -49,15 +49,16 @@ def file_in_inbox(workspace: Workspace, name: str) -> Path:
     raise FoulwatchError(f'There is no file "{name}" in the inbox.')
 
 
-def confined_document(text: str, path: Path, inbox: Path) -> Document:
+def confined_document(text: str, path: Path, inbox: Path, is_saved: bool = False) -> Document:
     """What `text` would say as the sheet at `path`, provided that it reads only in `inbox`.
 
-    Whatever the sheet that is there already names, its owner has named, and may be anywhere.
+    Whatever a sheet that `is_saved` names already, its owner has named, and may be anywhere.
     """
     owners_include, owners_patterns = None, list[str]()
-    with suppress(FoulwatchError):
-        owners_include = read_toml(path).get("include")
-        owners_patterns = log_patterns(read_sheet(path))
+    if is_saved:
+        with suppress(FoulwatchError):
+            owners_include = read_toml(path).get("include")
+            owners_patterns = log_patterns(read_sheet(path))
     include = parse_toml(text, path.name).get("include")
     if include != owners_include:
         _check_includes(include, path, inbox)

@@ -69,18 +69,21 @@ _VALUES: dict[str, Callable[..., Any]] = {
 
 def with_edit(workspace: Workspace, database: Database, opened: OpenSheet, edit: Edit) -> OpenSheet:
     if edit.verb == "sheet":
-        return opened.saying(edit.words[0])
+        return opened.saying("".join(edit.words))
     preview = Preview(workspace, database, opened)
+    row = edit.keys[:2]
+    if any(isinstance(key, int) for key in row) and value_at(preview.document, row) is None:
+        raise FoulwatchError("That row is no longer there.")
     sheet = with_own_tables(opened.sheet, preview.document, edit)
     match edit.verb, edit.keys, edit.words:
         case "confirm", keys, _:
             sheet = opened.sheet.confirmed(keys)
-        case "remove", keys, _:
-            sheet = sheet.with_value(keys, None)
+        case "remove", [str(name), int(number)], _:
+            sheet = sheet.with_value((name, number), None)
         case "add", [str(name)], _:
             sheet = sheet.with_table(name, _new_table(preview, name))
         case "use", ["log", int(log), int(position)], [use] if head := _heads(preview)[log]:
-            sheet = with_use(sheet, log, head, position, use)
+            sheet = with_use(sheet, log, head, position, use) if position in head.cells else sheet
         case "mode", ["modes", str(value)], [kind] if kind in PHASE_KINDS:
             sheet = with_mode(sheet, value, kind)
         case "mark", ["phase"], [kind, start, end] if kind in (*PHASE_KINDS, LEAVE_OUT):
@@ -102,7 +105,7 @@ def with_typed(sheet: SheetText, document: dict[str, Any], edit: Edit) -> SheetT
     if edit.verb not in _VALUES or not edit.keys or not edit.words:
         raise FoulwatchError("The page asked for a change that is not known. Reload it.")
     keys, words = edit.keys, [word.strip() for word in edit.words]
-    value = _VALUES[edit.verb](*words) if words[0] else None
+    value = _VALUES[edit.verb](*words[: 1 + (edit.verb == "quantity")]) if words[0] else None
     # `time = "t"` and `tmp = "P"` are short for a table with that `column`.
     if keys[0] == "log" and isinstance(short := value_at(document, keys[:-1]), str | int | list):
         sheet = sheet.with_value(keys[:-1], {"column": short})

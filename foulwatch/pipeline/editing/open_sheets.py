@@ -18,7 +18,7 @@ from foulwatch.ingest.sheets import Document, files_under, is_sheet, read_sheet
 from foulwatch.pipeline.editing.confinement import confined_document, file_in_inbox, inbox_around
 from foulwatch.pipeline.editing.uploads import Upload
 from foulwatch.settings import load_settings
-from foulwatch.sheet.editing import SheetText
+from foulwatch.sheet.editing import SheetText, as_toml
 from foulwatch.sheet.toml_files import read_text
 from foulwatch.workspace import Workspace
 
@@ -54,7 +54,7 @@ class OpenSheet:
         return SheetText(self.text, "The sheet")
 
     def document(self) -> Document:
-        return confined_document(self.text, self.path, self.inbox)
+        return confined_document(self.text, self.path, self.inbox, is_saved=not self.is_draft)
 
     def saying(self, text: str) -> OpenSheet:
         return replace(self, text=text)
@@ -115,7 +115,8 @@ def drafted(workspace: Workspace, connection: Connection, opened: OpenSheet) -> 
             stem = re.sub(r"(\.\w{1,7})?(\.(gz|zip|bz2|xz))?$", "", opened.logs[0].name)
             taken = names_in_use(workspace, connection)
             names = (f"{stem}-{n}" if n > 1 else stem for n in count(1))
-            sheet = sheet.with_value(("name",), next(name for name in names if name not in taken))
+            name = next(name for name in names if name not in taken)
+            return opened.saying(f"name = {as_toml(name)}\n{sheet.text}")
     return opened.saying(sheet.text)
 
 

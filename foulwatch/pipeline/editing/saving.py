@@ -17,7 +17,7 @@ from foulwatch.db.database import Database
 from foulwatch.errors import FoulwatchError, Refusal, Unavailable
 from foulwatch.ingest.archive import Archive
 from foulwatch.ingest.sheets import Document, is_sheet, read_sheet
-from foulwatch.pipeline.editing.confinement import plain_name
+from foulwatch.pipeline.editing.confinement import confined_document, plain_name
 from foulwatch.pipeline.editing.open_sheets import OpenSheet, names_in_use, version_of
 from foulwatch.pipeline.editing.uploads import Upload
 from foulwatch.pipeline.ingest import ingest
@@ -114,10 +114,12 @@ def free_path(folder: Path, name: str, suffix: str = "") -> Path:
 
 def move_in(workspace: Workspace, upload: Upload, text: str, name: str) -> Path:
     """The logs and their sheet appear in the inbox together, so no pass finds half a run."""
-    for unchecked in filter(is_sheet, upload.files()):
-        unchecked.unlink()
-    write_atomically(upload.folder / "run.toml", text)
-    folder = upload.folder.rename(free_path(workspace.inbox, name))
+    with upload.sealed() as sealed:
+        for unchecked in filter(is_sheet, sealed.files()):
+            unchecked.unlink()
+        confined_document(text, sealed.folder / "run.toml", sealed.folder)
+        write_atomically(sealed.folder / "run.toml", text)
+        folder = sealed.folder.rename(free_path(workspace.inbox, name))
     (folder / upload.draft_file.name).unlink(missing_ok=True)
     return (folder / "run.toml").resolve()
 

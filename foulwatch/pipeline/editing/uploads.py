@@ -63,6 +63,16 @@ class Upload:
         return list(files_under(self.folder))
 
     @contextmanager
+    def sealed(self) -> Iterator[Upload]:
+        """Under another name for the while, so that no file can arrive after it is checked."""
+        folder = self.folder.rename(self.folder.with_suffix(".sealed"))
+        try:
+            yield Upload(folder)
+        finally:
+            if folder.exists():
+                folder.rename(self.folder)
+
+    @contextmanager
     def receiving(
         self, name: str, limits: Limits, announced: int = 0, modified_s: float | None = None
     ) -> Iterator[Callable[[bytes], None]]:

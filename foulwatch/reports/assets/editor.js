@@ -76,6 +76,7 @@ function match(old, next) {
 function update(node, wanted) {
   if (node.nodeType !== Node.ELEMENT_NODE) return wanted.data === node.data ? node : wanted;
   if ("keep" in node.dataset) return node;
+  if ("open" in wanted.dataset && !("open" in node.dataset)) node.open = true; // it has news
   const isControl = node.matches("input:not([type=radio]), select, textarea");
   const [typed, stated] = [node.value, wanted.value];
   const inHand = isControl && node.name === wanted.name && isInHand(node);
@@ -85,7 +86,6 @@ function update(node, wanted) {
   for (const { name, value } of wanted.attributes) {
     if (name !== "open" && node.getAttribute(name) !== value) node.setAttribute(name, value);
   }
-  if (wanted.open && wanted.querySelector("[aria-invalid], textarea")) node.open = true;
   match(node, wanted);
   if (isControl && node.value !== (inHand ? typed : stated)) node.value = inHand ? typed : stated;
   return node;
