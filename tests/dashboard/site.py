@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import contextmanager
 from html import unescape
 
 from foulwatch.dashboard.addresses import url
@@ -10,6 +11,7 @@ from tests.rigs import edit, train_log, write_batch, write_campaign, write_train
 CAMPAIGN = "simulated whey"
 ODD = "=1+1 <img src=x onerror=alert(1)></script>%{x} ../ü&'"
 ODD_MEMBRANE = "<b>PES</b> 2"
+TABLET = {"width": 768, "height": 1024}
 PAGES = {
     "overview": "/",
     "trends": "/trends",
@@ -39,6 +41,20 @@ def fill(cli, logs):
     edit(write_batch(logs, "wrong"), '"Net"', '"Weight"')
     cli("ingest", logs, status=1)
     cli("report")
+
+
+@contextmanager
+def serving(cli):
+    """The address of a real dashboard, which must say nothing more and stop cleanly."""
+    no_tokens = {"FOULWATCH_TOKEN": "", "FOULWATCH_EDIT_TOKEN": ""}
+    with cli.start("dashboard", "--port", 0, env=no_tokens) as server:
+        yield server.stdout.readline().split()[-1].rstrip("/")
+        server.terminate()
+        said = server.communicate(timeout=60)[1].splitlines()
+    assert ([s for s in said if not s.startswith("Started")], server.returncode) == (
+        ["Ctrl-C stops it."],
+        0,
+    )
 
 
 def text_of(response):

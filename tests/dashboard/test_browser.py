@@ -1,18 +1,14 @@
 """Every page in real Chromium, with no console error and no request to anywhere else."""
 
-import shutil
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from foulwatch.reports.blocks import Link
 from foulwatch.reports.render import page_file
-from tests.dashboard.site import ODD, PAGES
+from tests.dashboard.site import ODD, PAGES, TABLET, serving
 
-TABLET = {"width": 768, "height": 1024}
-PATIENCE_MS = 45_000
-QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 DRAWN = """() => [...document.querySelectorAll(".chart")].every((chart) =>
     chart.closest("details:not([open])") ||
     chart.querySelector(".main-svg") && (!chart.dataset.source || chart.ariaBusy === "false"))"""
@@ -20,36 +16,8 @@ DRAWN = """() => [...document.querySelectorAll(".chart")].every((chart) =>
 
 @pytest.fixture(scope="module")
 def address(site):
-    with site.start("dashboard", "--port", 0, env={"FOULWATCH_TOKEN": ""}) as server:
-        yield server.stdout.readline().split()[-1].rstrip("/")
-        server.terminate()
-        assert (server.communicate(timeout=60)[1], server.returncode) == ("Ctrl-C stops it.\n", 0)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("no Chromium on PATH")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        yield browser.new_context(viewport=TABLET)
-        browser.close()
-
-
-@pytest.fixture
-def page(browser, address):
-    page, faults, requests = browser.new_page(), [], []
-    page.set_default_timeout(PATIENCE_MS)
-    page.on("console", lambda said: said.type == "error" and faults.append(said.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: requests.append(request.url))
-    yield page
-    page.close()
-    assert faults == []
-    assert [url for url in requests if not url.startswith((address, "file:", "data:"))] == []
+    with serving(site) as address:
+        yield address
 
 
 def visit(page, url):

@@ -84,7 +84,7 @@ def test_a_waiting_log_has_a_link_and_gets_its_sheet_beside_it(cli, client, log,
     assert "already" in tab.save().json()["error"]
     tab.edit((["text", "name"], "second")).save().raise_for_status()
     assert (cli.workspace.inbox / "second.run.toml").is_file()
-    assert resistances(cli, "second") == pytest.approx(resistances(cli, "bench"))
+    assert resistances(cli, "second") == pytest.approx([RM, RRF, RIF], rel=0.02)
     assert "waiting" not in set(cli.query("select status from files").status)
 
 
@@ -127,7 +127,8 @@ def test_a_running_pass_delays_a_save_visibly(cli, client, sheet):
 def test_a_refused_sheet_is_mended_from_the_overview(cli, client):
     edit(write_batch(cli.workspace.inbox), '"Net"', '"Weight"')
     cli("ingest", status=1)
-    assert (address := "/edit?sheet=bench%2Frun.toml") in client.get("/").text
+    address = "/edit?sheet=bench%2Frun.toml"
+    assert address in client.get("/").text
     Tab.open(client, address).edit((["use", "log", 0, 1], "permeate_mass")).edit(
         (["text", "log", 0, "channels", "permeate_mass", "unit"], "g")
     ).save().raise_for_status()

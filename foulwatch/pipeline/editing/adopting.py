@@ -51,7 +51,7 @@ def copy_into_inbox(
         path = move_in(workspace, upload, sheet.text, run.name)
     what = f"Copied the run into the inbox, from {run.sheet_path}"
     change = Change("sheet", what, who, after=archive.keep(sheet.text.encode()))
-    return SavedSheet(path, run.name, change)
+    return SavedSheet(path, run.name, change, moved=True)
 
 
 def _saying_all(sheet: SheetText, stored: object, keys: Keys) -> SheetText:

@@ -14,6 +14,7 @@ from filelock import FileLock
 from foulwatch.common.atomic_files import write_atomically
 from foulwatch.db.changes import Change, record_change
 from foulwatch.db.database import Database
+from foulwatch.db.runs import save_run
 from foulwatch.errors import FoulwatchError, Refusal, Unavailable
 from foulwatch.ingest.archive import Archive
 from foulwatch.ingest.sheets import Document, is_sheet, read_sheet
@@ -32,11 +33,13 @@ class EditedMeanwhile(FoulwatchError):
 
 @dataclass(frozen=True)
 class SavedSheet:
-    """`change` is None where the file needed no writing."""
+    """`change` is None where the file needed no writing. One that has `moved` takes the place of
+    its run's sheet, where `ingest` would pass it over as a copy."""
 
     path: Path
     run: str
     change: Change | None
+    moved: bool = False
 
 
 def write_sheet(
@@ -74,6 +77,8 @@ def store_sheet(workspace: Workspace, database: Database, saved: SavedSheet) -> 
     if saved.change:
         with database.writing() as connection:
             record_change(connection, saved.run, saved.change)
+            if saved.moved:
+                save_run(connection, saved.run, sheet_path=str(saved.path))
     summary = ingest(workspace, [saved.path])
     if summary.failures and not summary.changed:
         raise FoulwatchError("\n".join(summary.failures))

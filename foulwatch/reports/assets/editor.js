@@ -11,6 +11,7 @@ let unsent = []; // pairs of a control's name and its values
 let turn = Promise.resolve(); // one request at a time, in order
 let typing = null; // the control that is being typed in, and its timer
 const earlier = [];
+const loaded = new Promise((resume) => document.addEventListener("DOMContentLoaded", resume));
 
 async function ask(path, edits) {
   const body = JSON.stringify({ text, version: editor.dataset.version, edits });
@@ -128,7 +129,7 @@ editor.addEventListener("input", ({ target }) => {
   typing = { timer: setTimeout(() => send(target), TYPING_PAUSE_MS) };
   editor.ariaBusy = "true";
 });
-editor.addEventListener("change", ({ target }) => (target.name === "tool" ? drawPlot() : send(target)));
+editor.addEventListener("change", ({ target }) => (target.name === "tool" ? inTurn(drawPlot) : send(target)));
 editor.addEventListener("click", ({ target }) => {
   const button = target.closest("button");
   if (button?.name) change(button.name, []);
@@ -154,4 +155,5 @@ window.addEventListener("beforeunload", (event) => {
   if (earlier.length && !new URLSearchParams(location.search).has("upload")) event.preventDefault();
 });
 window.addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
-inTurn(drawPlot);
+editor.hidden = false; // only now, for what is typed before this would be lost
+inTurn(() => loaded.then(drawPlot));
