@@ -45,7 +45,7 @@ for _command in (
     *(sources.pull, sources.record),
     *(pipeline.ingest, pipeline.refit, pipeline.report),
     *(lookup.runs, lookup.show, lookup.query),
-    *(models.exclude, models.include, models.predict, models.simulate, models.plan),
+    *(models.exclude, models.include, models.predict, models.simulate, models.plan, models.size),
     *(dashboard.dashboard, operating.serve, operating.status),
     *(operating.backup, operating.restore, pipeline.rebuild, operating.move_to_postgres),
 ):

@@ -103,6 +103,26 @@ def plan(
     _show_case(plan(case, workspace_of(context, workspace)), report, form, output)
 
 
+def size(
+    context: typer.Context,
+    run: RunArgument,
+    volume: Annotated[str, typer.Option(help='The batch to filter: "100 L".')],
+    time: Annotated[str, typer.Option(help='The time that it may take: "2 h".')],
+    safety_factor: Annotated[
+        float, typer.Option(help="What the least area is multiplied by.")
+    ] = 1.5,
+    form: FormatOption = None,
+    output: OutputOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Turn a bench run into the membrane area for a batch."""
+    from foulwatch.pipeline.size import size
+
+    rows, sentences = size(workspace_of(context, workspace), run, volume, time, safety_factor)
+    show_rows(rows, form, output)
+    say("\n".join(sentences))
+
+
 def _show_case(
     result: CaseResult, report: Path | None, form: Format | None, output: Path | None
 ) -> None:

@@ -97,11 +97,17 @@ def _describe(details: RunDetails) -> None:
     if run["excluded"]:
         paragraph(f"Excluded from the models: {run['exclusion_reason'] or 'no reason given'}")
     found = rows("resistances").records()[0]
-    figures = [[n, found[f"{k}_per_m"], found[f"{k}_se_per_m"]] for n, k in _RESISTANCES.items()]
-    columns = ("resistance", "per_m", "standard_error")
+    for index in rows("indices").records():
+        paragraph(_index_line(index))
+    figures = [
+        [name, *(found[f"{key}{part}_per_m"] for part in ("", "_u", "_se"))]
+        for name, key in _RESISTANCES.items()
+    ]
+    columns = ("resistance", "per_m", "uncertainty", "standard_error")
     section("Resistances", Rows(columns, figures), columns)
     if found["flux_recovery"] is not None:
-        paragraph(f"Flux recovery: {found['flux_recovery']:.1%}")
+        doubt = f" ± {found['flux_recovery_u']:.1%}" if found["flux_recovery_u"] else ""
+        paragraph(f"Flux recovery: {found['flux_recovery']:.1%}{doubt}")
     if found["note"]:
         paragraph(found["note"])
     for view, shown in _SECTIONS.items():
@@ -128,6 +134,12 @@ def _account_totals(accounts: Rows) -> Rows:
         litres = [day["permeate_l"] for day in own if day["permeate_l"] is not None]
         totals.append((use, sum(day["hours"] for day in own), sum(litres) if litres else None))
     return Rows(("use", "hours", "permeate_l"), totals)
+
+
+def _index_line(index: dict[str, Any]) -> str:
+    error = f" ± {index['se']:.2g}" if index["se"] else ""
+    value = "none" if index["value"] is None else f"{index['value']:.4g}{error} {index['unit']}"
+    return f"{index['name']}: {value}. {index['note']}"
 
 
 def _flag_totals(flags: Rows) -> Rows:

@@ -6,7 +6,7 @@ from foulwatch.db.changes import Change, record_change
 from foulwatch.db.database import Database
 from foulwatch.db.runs import find_run, save_run
 from foulwatch.operating.passes import sole_writer
-from foulwatch.pipeline.ingest import refresh_lent_rm
+from foulwatch.pipeline.ingest import refresh_lent_rm, regroup_replicates
 from foulwatch.workspace import Workspace
 
 
@@ -29,4 +29,5 @@ def set_excluded(
                 what = f"Excluded the run: {reason or 'no reason was given'}"
                 what = what if excluded else "Included the run again"
                 record_change(connection, name, Change("exclusion", what, who, before, after))
-        refresh_lent_rm(workspace, database)  # a bad run does not lend its Rm either
+        lent = refresh_lent_rm(workspace, database)  # a bad run does not lend its Rm either
+        regroup_replicates(database, [run.name, *(one.run for one in lent if one.run)])

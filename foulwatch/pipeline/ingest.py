@@ -66,6 +66,7 @@ def ingest(
                     files.replace_problems(connection, path, [])
             watch_silence(connection, now_us())
         summarise(summary, outcomes)
+        regroup_replicates(database, summary.changed)
         if waiting := sum(problem.status == "waiting" for problem in unread):
             summary.details.append(f"{counted(waiting, 'log')} in the inbox with no run sheet.")
     return summary
@@ -166,6 +167,15 @@ def rebuild_run(workspace: Workspace, name: str, afresh: bool = True) -> Outcome
         return Outcome(
             failures=[failure_message(name, error)], transient=isinstance(error, Unavailable)
         )
+
+
+def regroup_replicates(database: Database, changed: Sequence[str]) -> None:
+    """After all runs are stored, so that the sets do not depend on which was read first."""
+    if changed:
+        from foulwatch.db.replicates import refresh_replicates
+
+        with database.writing() as connection:
+            refresh_replicates(connection, changed)
 
 
 def refresh_lent_rm(workspace: Workspace, database: Database) -> list[Outcome]:

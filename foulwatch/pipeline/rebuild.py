@@ -8,7 +8,7 @@ from foulwatch.db.database import Database
 from foulwatch.db.runs import find_run, stored_runs
 from foulwatch.operating.passes import Summary, sole_writer
 from foulwatch.pipeline.fan_out import with_progress
-from foulwatch.pipeline.ingest import rebuild_run, summarise
+from foulwatch.pipeline.ingest import rebuild_run, regroup_replicates, summarise
 from foulwatch.workspace import Workspace
 
 
@@ -19,4 +19,5 @@ def rebuild(workspace: Workspace, names: Sequence[str] = ()) -> Summary:
             runs = [find_run(connection, name) for name in names] or stored_runs(connection)
         outcomes = (rebuild_run(workspace, run.name) for run in runs)
         summarise(summary, with_progress("Rebuilding", outcomes, len(runs)))
+        regroup_replicates(database, summary.changed)
     return summary

@@ -15,6 +15,7 @@ from foulwatch.db.findings import save_finding
 from foulwatch.db.fits import outdate_run_fits
 from foulwatch.db.indices import replace_indices
 from foulwatch.db.membranes import LENT_RM, MeasuredRms
+from foulwatch.db.replicates import HELD_FLUX
 from foulwatch.errors import NameTaken, Overtaken, Refusal
 from foulwatch.ingest.archive import Archive
 from foulwatch.ingest.companions import companions
@@ -23,6 +24,8 @@ from foulwatch.ingest.sources import Source
 from foulwatch.ingest.windows import EVERYTHING, stretch_at
 from foulwatch.modeling.measured.results import EarlierRm
 from foulwatch.modeling.measured.stretch import train_resistances
+from foulwatch.modeling.prediction.model import TMP
+from foulwatch.modeling.prediction.response import response_of
 from foulwatch.pipeline.ingesting.batch import Batch, compute_batch
 from foulwatch.pipeline.ingesting.changes import Changes
 from foulwatch.pipeline.ingesting.opened_run import OpenedRun, open_run
@@ -92,6 +95,8 @@ def store_run(
         if not (resistances.rm_measured or sheet.membrane.resistance):
             save_finding(connection, run.id, LENT_RM, {"lent": list(lent or ())})
         logged = batch.logged_conditions() if batch else {}
+        if batch and len(batch.run.flux) and response_of(batch.run) is TMP:
+            save_finding(connection, run.id, HELD_FLUX, {"flux": float(batch.run.flux.mean())})
         replace_indices(connection, run.id, batch.indices if batch else ())
         runs.replace_conditions(connection, run.id, condition_rows(sheet, logged))
         runs.replace_notes(connection, run.id, "files", notes)

@@ -22,6 +22,7 @@ from foulwatch.reports.pages import diafiltration, fibre
 from foulwatch.reports.pages.campaign_errors import held_out_sections, new_run_sections
 from foulwatch.reports.pages.campaign_history import history_section
 from foulwatch.reports.pages.campaign_surfaces import rule_sections, surface_sections
+from foulwatch.reports.pages.replicates import replicate_sections
 
 _OWN_SECTIONS = {
     "anfis": rule_sections,
@@ -49,6 +50,7 @@ def campaign_page(connection: Connection, name: str) -> Page:
         sections += surface_sections(champion.details.get("surfaces"), RESPONSES[champion.response])
         for fit in fits:
             sections += _OWN_SECTIONS[fit.model](fit) if fit.model in _OWN_SECTIONS else []
+    sections += replicate_sections(connection, name)
     sections.append(
         Section("Runs", [*_conditions(champion), _runs(runs, champion)], len(runs) > 40)
     )

@@ -94,8 +94,9 @@ def _washing(run: StoredRun) -> list[str]:
         for span in sheet.spans(timeline)
         if span.spec.kind == "feed"
     ] or [(timeline.first_us, f"α = {sheet.constant('alpha') or 0:g} from")]
+    liquid = "wash liquid" if sheet.wash_concentrations else "water"
     events += [
-        (at, f"{pour.volume / LITRE:g} L of water at")
+        (at, f"{pour.volume / LITRE:g} L of {liquid} at")
         for at, pour in zip(dilution_instants(sheet, timeline), sheet.dilution, strict=True)
     ]
     return [f"{what} {elapsed(when, timeline) / HOUR:.2f} h" for when, what in sorted(events)]

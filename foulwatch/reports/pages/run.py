@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from foulwatch.db.database import Connection
+from foulwatch.db.indices import load_indices
 from foulwatch.db.measurements import load_resistances
 from foulwatch.db.predictions import latest_predictions
 from foulwatch.db.reads import view_rows
@@ -14,9 +15,10 @@ from foulwatch.reports.pages.laws import law_sections
 from foulwatch.reports.pages.run_accounts import account_section
 from foulwatch.reports.pages.run_limits import limit_sections
 from foulwatch.reports.pages.run_prediction import prediction_sections, prediction_sentence
-from foulwatch.reports.pages.run_resistances import resistance_section, resistance_sentence
+from foulwatch.reports.pages.run_resistances import resistance_sections, resistance_sentence
 from foulwatch.reports.pages.run_signals import Traces, flux_section, signal_section
 from foulwatch.reports.pages.run_sources import source_sections
+from foulwatch.reports.pages.run_tests import answer_sentence, bench_sections
 from foulwatch.reports.pages.train import train_sections
 from foulwatch.reports.pages.train_outlook import train_outlook
 
@@ -30,9 +32,12 @@ def run_page(connection: Connection, run: StoredRun) -> Page:
         traces, resistances = Traces.of(connection, run), load_resistances(connection, run.id)
         predictions = latest_predictions(connection, run.id)
         predicted, tone = prediction_sentence(predictions)
-        lead = f"{resistance_sentence(run, resistances, traces)} {predicted}".strip()
+        indices = load_indices(connection, run.id)
+        measured = resistance_sentence(run, resistances, traces)
+        lead = " ".join(filter(None, (answer_sentence(indices), measured, predicted)))
         sections = [
-            resistance_section(resistances),
+            *bench_sections(indices),
+            *resistance_sections(resistances),
             flux_section(connection, run, traces),
             *prediction_sections(run, traces, predictions),
             *diafiltration.run_sections(connection, run),

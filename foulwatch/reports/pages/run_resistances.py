@@ -6,7 +6,7 @@ from foulwatch.channels import PHASE_KINDS
 from foulwatch.db.runs import StoredRun
 from foulwatch.modeling.measured.results import Resistances
 from foulwatch.reports import charts
-from foulwatch.reports.blocks import Block, Chart, Fact, Facts, Section, Text
+from foulwatch.reports.blocks import Block, Cell, Chart, Fact, Facts, Section, Table, Text, Tone
 from foulwatch.reports.digits import number
 from foulwatch.reports.pages.run_signals import Traces
 from foulwatch.units import LMH
@@ -14,6 +14,20 @@ from foulwatch.units import LMH
 ACCEPTED_RECOVERY = 0.95  # dairy practice
 TERA = 1e12
 RESISTANCE_UNIT = "×10¹² 1/m"
+_PERCENT = 0.01
+_LABELS = {
+    "rm": "Membrane, Rm",
+    "rrf": "Reversible fouling, Rrf",
+    "rif": "Irreversible fouling, Rif",
+    "rt": "Total at end of feed, RT",
+    "flux_recovery": "Flux recovery",
+}
+_SOURCES = {
+    "area": "the area",
+    "gauge": "the gauge",
+    "thermometer": "the thermometer",
+    "scatter": "scatter",
+}
 
 
 def resistance_sentence(run: StoredRun, found: Resistances, traces: Traces) -> str:
@@ -25,7 +39,8 @@ def resistance_sentence(run: StoredRun, found: Resistances, traces: Traces) -> s
             f"At its end the resistance was {found.rt / found.rm:.1f} times the membrane's."
         )
     elif found.rm:
-        parts.append(f"The membrane's resistance is {number(found.rm)} 1/m.")
+        doubt = f", ± {100 * found.rm_u / found.rm:.1f} %" if found.rm_u else ""
+        parts.append(f"The membrane's resistance is {number(found.rm)} 1/m{doubt}.")
     if found.rrf is not None and found.rif is not None and min(found.rrf, found.rif) > 0:
         parts.append(
             f"The rinse removed {100 * found.rrf / (found.rrf + found.rif):.0f} % of the fouling."
@@ -54,32 +69,59 @@ def _flux_on_feed(traces: Traces) -> list[str]:
     ]
 
 
-def resistance_section(found: Resistances) -> Section:
-    facts = [
-        _fact("Membrane, Rm", found.rm, found.rm_se),
-        _fact("Reversible fouling, Rrf", found.rrf, found.rrf_se),
-        _fact("Irreversible fouling, Rif", found.rif, found.rif_se),
-        _fact("Total at end of feed, RT", found.rt, found.rt_se),
-        Fact("Flux recovery", None),
-    ]
-    if (recovery := found.flux_recovery) is not None:
-        good = recovery >= ACCEPTED_RECOVERY
-        detail = "95 % and more is accepted" if good else "below the accepted 95 %"
-        facts[-1] = Fact(
-            "Flux recovery", f"{100 * recovery:.1f}", "%", detail, "good" if good else "warning"
-        )
-    blocks: list[Block] = [Facts(facts)]
+def resistance_sections(found: Resistances) -> list[Section]:
+    facts = [_fact(found, name) for name in ("rm", "rrf", "rif", "rt")]
+    blocks: list[Block] = [Facts([*facts, _recovery(found)])]
     blocks += [Text(found.note, "muted")] if found.note else []
-    return Section("Resistances", [*blocks, *_stack(found)])
+    sections = [Section("Resistances", [*blocks, *_stack(found)])]
+    if found.budget:
+        sections.append(Section("Where the uncertainty comes from", [_budget(found)], folded=True))
+    return sections
 
 
-def _fact(label: str, value: float | None, error: float | None) -> Fact:
+def _fact(found: Resistances, name: str) -> Fact:
+    value, error = getattr(found, name), getattr(found, f"{name}_se")
     if value is None:
+        return Fact(_LABELS[name], None)
+    scatter = f"± {number(error / TERA, 2)} from scatter alone" if error else "no uncertainty known"
+    detail = _uncertainty(found, name, TERA) or scatter
+    tone: Tone = "warning" if value < 0 else "plain"
+    return Fact(_LABELS[name], number(value / TERA), RESISTANCE_UNIT, detail, tone)
+
+
+def _recovery(found: Resistances) -> Fact:
+    label, recovery = _LABELS["flux_recovery"], found.flux_recovery
+    if recovery is None:
         return Fact(label, None)
-    detail = f"± {number(error / TERA, 2)} standard error" if error else "no standard error"
-    return Fact(
-        label, number(value / TERA), RESISTANCE_UNIT, detail, "warning" if value < 0 else "plain"
+    good = recovery >= ACCEPTED_RECOVERY
+    verdict = "95 % and more is accepted" if good else "below the accepted 95 %"
+    detail = "; ".join(filter(None, (_uncertainty(found, "flux_recovery", _PERCENT), verdict)))
+    return Fact(label, f"{100 * recovery:.1f}", "%", detail, "good" if good else "warning")
+
+
+def _uncertainty(found: Resistances, name: str, size: float) -> str:
+    """With its largest source. A run that release 0.1.0 stored has none until it is rebuilt."""
+    if not (total := getattr(found, f"{name}_u")) or not found.budget:
+        return ""
+    parts = found.budget[name]
+    return f"± {number(total / size, 2)}, most from {_SOURCES[max(parts, key=parts.__getitem__)]}"
+
+
+def _budget(found: Resistances) -> Table:
+    rows: list[list[Cell]] = []
+    for name, label in _LABELS.items():
+        if parts := (found.budget or {}).get(name):
+            size, unit = (_PERCENT, "%") if name == "flux_recovery" else (TERA, RESISTANCE_UNIT)
+            total = getattr(found, f"{name}_u")
+            # What cancels leaves only rounding.
+            sizes = [parts[source] * (parts[source] > 1e-9 * total) for source in _SOURCES]
+            shown = [number(value / size, 2) for value in (total, *sizes)]
+            rows.append([f"{label} ({unit})", number(getattr(found, name) / size), *shown])
+    caption = (
+        "Standard uncertainties, which add in squares. One area, gauge and thermometer serve every "
+        "phase, so their errors partly cancel in Rrf, Rif and flux recovery."
     )
+    return Table(["Figure", "Value", "Uncertainty", *map(str.capitalize, _SOURCES)], rows, caption)
 
 
 def _stack(found: Resistances) -> list[Chart]:

@@ -105,7 +105,7 @@ def verdict(ranking: Ranking, rival_cause: str = "") -> str:
     share = rmse / float(np.mean(first.measured))
     if first.model == OSMOTIC and share <= _POOR:
         return f"The best fit is {best}. No blocking law does better by enough to show fouling."
-    if not ranking.fouls:
+    if not ranking.fouls and first.model != OSMOTIC:
         return "No decline stands out from the noise, so no mechanism can be named."
     if share > _POOR:
         return f"No law describes this phase: the closest, {best}, misses by {share:.0%}."

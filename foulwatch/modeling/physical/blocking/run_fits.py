@@ -11,6 +11,8 @@ from foulwatch.modeling.measured.water import viscosity
 from foulwatch.modeling.numerics.arrays import evenly_spaced, rounded
 from foulwatch.modeling.numerics.least_squares import caveats
 from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.physical.bench.critical_flux import fouling_rates
+from foulwatch.modeling.physical.bench.steps import StepTest, step_test
 from foulwatch.modeling.physical.blocking import batch, laws
 from foulwatch.modeling.physical.blocking.batch_fits import fit_batches
 from foulwatch.modeling.physical.blocking.candidates import OSMOTIC, Candidate, Failure, attempt
@@ -31,6 +33,7 @@ from foulwatch.modeling.prediction.model import Fit, Plain, Run
 from foulwatch.units import BAR, LMH
 
 _DRAWN_POINTS, _DIGITS = 240, 7
+_MENTIONED = 0.01  # of the flux
 _DESCRIBE_THE_TANK = (
     "To separate the two, give `osmotic_pressure` in [feed], or run the membrane on water before "
     "and after the feed."
@@ -43,7 +46,9 @@ def fit_run(run: Run) -> list[Fit]:
     A fit's `details` hold its curve in trade units, and the first's also the data and verdict.
     """
     phases = feed_phases(run)
-    fits = [fit for phase in phases for fit in _fit_phase(run, phase)]
+    stepped = step_test(run)
+    fitted = _fouling_steps(run, phases, stepped) if stepped else phases
+    fits = [fit for phase in fitted for fit in _fit_phase(run, phase, plain=bool(stepped))]
     if len(phases) > 1:
         fits = [replace(fit, note=f"Feed phase {fit.part}. {fit.note}".strip()) for fit in fits]
     return [replace(fit, runs=(run.name,)) for fit in fits]
@@ -57,7 +62,20 @@ class _Family:
     remarks: list[str]
 
 
-def _fit_phase(run: Run, phase: FeedPhase) -> list[Fit]:
+def _fouling_steps(run: Run, phases: list[FeedPhase], test: StepTest) -> list[FeedPhase]:
+    """A step test has its own answer. The laws say something only of a phase that is one step,
+    and in a flux-step test only of a step that fouls."""
+    numbers = [int(run.plan.column("phase")[rows[0]]) + 1 for rows in test.steps]
+    left_out = {number for number in numbers if numbers.count(number) > 1}
+    if test.held == "flux":
+        rates, limit = fouling_rates(run, test.steps)[0], run.plan.sheet.critical_flux.limit
+        fouling = {number for number, rate in zip(numbers, rates, strict=True) if rate > limit}
+        left_out |= {phase.number for phase in phases} - fouling
+    return [phase for phase in phases if phase.number not in left_out]
+
+
+def _fit_phase(run: Run, phase: FeedPhase, plain: bool) -> list[Fit]:
+    """Of the blocking laws, a `plain` phase gets only Hermia's four."""
     if len(phase.flux) < FEWEST_POINTS:
         reason = f"Not fitted: a law needs {FEWEST_POINTS} points of flux, not {len(phase.flux)}."
         return [Fit(law, at, phase.number, note=reason) for at, law in enumerate(laws.EXPONENTS, 1)]
@@ -66,7 +84,7 @@ def _fit_phase(run: Run, phase: FeedPhase) -> list[Fit]:
     rise = rise or concentration_rise(run, phase)
     described = any(isinstance(o, Candidate) for o in (*limiting.outcomes, *osmotic.outcomes))
     rival_cause = rise.evidence if rise.matters and not described else ""
-    declining = _declining_family(run, phase, rise, described)
+    declining = _declining_family(run, phase, rise, described, plain)
     families = (limiting, osmotic, declining)
     remarks = {outcome.model: f.remarks for f in families for outcome in f.outcomes}
     outcomes = [outcome for family in families for outcome in family.outcomes]
@@ -119,10 +137,17 @@ def _osmotic_family(run: Run, phase: FeedPhase) -> _Family:
             "LMH/bar. Polarisation, errors of the analyses or the solute's effect on the membrane "
             "can do that, and so can fouling: a water phase after the feed would tell."
         )
+    if (doubt := flux_in_doubt(run, phase)) > _MENTIONED * phase.typical_flux:
+        remarks.append(
+            f"An error of 5 % in the analyses would bend this curve by {doubt / LMH:.2g} LMH, "
+            "which the ranking allows for."
+        )
     return _Family([outcome], remarks)
 
 
-def _declining_family(run: Run, phase: FeedPhase, rise: Rise, described: bool) -> _Family:
+def _declining_family(
+    run: Run, phase: FeedPhase, rise: Rise, described: bool, plain: bool
+) -> _Family:
     record, remarks = phase.record, []
     if record.pressure is None:
         remarks += _drifts(phase, phase.driving)
@@ -140,7 +165,7 @@ def _declining_family(run: Run, phase: FeedPhase, rise: Rise, described: bool) -
     if is_washed(run.plan):
         remarks.append("It takes concentration as constant, though water was added to the tank.")
     # Where the tank is known to concentrate, a richer law would only imitate that better.
-    extended = not (rise.matters and (described or rise.analysed))
+    extended = not (plain or (rise.matters and (described or rise.analysed)))
     table = fit_blocking_laws(record.time, record.flux, record.pressure, extended=extended)
     return _Family(list(table["fit"]), remarks)
 

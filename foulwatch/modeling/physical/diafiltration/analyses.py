@@ -139,9 +139,9 @@ def _warnings(samples: Samples, start: Quantity, tank: Tank, balance: Balance) -
         yield Note(
             "warning",
             f"The analyses of {name} agree with each other, but run up to "
-            f"{_off(balance.drift)} the mass balance, and are kept. Permeate that was not weighed, "
-            "a tank volume that is not as stated or not constant, or a wrong concentration in the "
-            f"sheet does that.{name_the_wash * (balance.drift > 0)}",
+            f"{_off(balance.drift)} what the mass balance allows. They are kept: permeate that was "
+            "not weighed, a tank volume that is not as stated or not constant, or a wrong "
+            f"concentration in the sheet does that.{name_the_wash * (balance.drift > 0)}",
         )
     if balance.wrong_feed.any():
         row = int(np.argmax(np.where(balance.wrong_feed, np.abs(balance.misfit), 0)))
@@ -166,6 +166,8 @@ def _warnings(samples: Samples, start: Quantity, tank: Tank, balance: Balance) -
 
 
 def _off(misfit: float) -> str:
+    if misfit > 1:
+        return f"{np.exp(misfit):.3g} times"
     return f"{abs(np.expm1(misfit)):.0%} {'above' if misfit > 0 else 'below'}"
 
 
