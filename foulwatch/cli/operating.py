@@ -62,7 +62,8 @@ def backup(context: typer.Context, file: BackupArgument, workspace: WorkspaceOpt
     """Make a consistent copy of the workspace, also while it is in use."""
     from foulwatch.operating.backup import backup
 
-    backup(workspace_of(context, workspace), file)
+    for warning in backup(workspace_of(context, workspace), file):
+        say(f"Warning: {warning}")
     say(f"Wrote {file}. `foulwatch restore` puts it into a new workspace.", result=True)
 
 

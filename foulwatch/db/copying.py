@@ -8,6 +8,7 @@ from sqlalchemy import Double, Table, func, insert, select
 from foulwatch.db import tables
 from foulwatch.db.bulk import insert_numbers
 from foulwatch.db.database import Connection, Database
+from foulwatch.db.upgrade import stored_revision
 from foulwatch.errors import FoulwatchError
 
 _BULK = (tables.reading, tables.flux, tables.phase, tables.predicted_point)
@@ -16,8 +17,7 @@ _BULK = (tables.reading, tables.flux, tables.phase, tables.predicted_point)
 def copy_store(source: Database, target: Database) -> int:
     """Copy in one transaction, and return the number of runs."""
     with source.reading() as old, target.writing() as new:
-        if _count(new, tables.run):
-            raise FoulwatchError(f"{target} holds runs already, and was left as it is.")
+        _refuse_runs(target, new)
         for table in tables.metadata.sorted_tables:
             new.execute(table.delete())
             _copy_table(old, new, table)
@@ -27,7 +27,21 @@ def copy_store(source: Database, target: Database) -> int:
                 sequence = func.pg_get_serial_sequence(table.name, "id")
                 following = func.coalesce(func.max(table.c.id), 0) + 1
                 new.execute(select(func.setval(sequence, following, False)))
+        new.execute(tables.problem.update().values(workspace=None))  # the new owner claims them
         return _count(new, tables.run)
+
+
+def refuse_if_in_use(target: Database) -> None:
+    """It need not be open, and is not upgraded."""
+    if not target.file or target.file.exists():
+        with target.reading() as connection:
+            if stored_revision(connection):
+                _refuse_runs(target, connection)
+
+
+def _refuse_runs(target: Database, connection: Connection) -> None:
+    if _count(connection, tables.run):
+        raise FoulwatchError(f"{target} holds runs already, and was left as it is.")
 
 
 def _count(connection: Connection, table: Table) -> int:

@@ -4,42 +4,37 @@ from __future__ import annotations
 
 import re
 import sqlite3
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 from foulwatch.db import guards, views
 from foulwatch.db.database import Database
+from foulwatch.db.guards import QueryLimits
 from foulwatch.db.results import Rows
 from foulwatch.errors import FoulwatchError
+
+__all__ = ["QueryLimits", "run_query", "view_page"]
 
 _NOTHING_MORE = re.compile(r"(?:[\s;]|--[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 _MISSING_TABLE = re.compile(r"no such table|^relation .* does not exist")
 
 
-@dataclass(frozen=True)
-class QueryLimits:
-    """A query that takes longer fails. A result is cut at `rows`, or at about `size` bytes."""
-
-    seconds: float = 10.0
-    rows: int = 10_000
-    size: int = 20_000_000
-
-
-def run_query(database: Database, sql: str, limits: QueryLimits | None = None) -> Rows:
+def run_query(
+    database: Database, sql: str, limits: QueryLimits | None = None, own_sql: bool = False
+) -> Rows:
     """The result of one SELECT statement; all of it, unless there are `limits`."""
     statement = _without_semicolon(sql)
-    guarded = guards.on_sqlite if database.file else guards.on_postgresql
     with database.explaining_faults(), database.engine.connect() as connection:
         driver = connection.connection.driver_connection
         try:
-            with guarded(driver, statement, limits.seconds if limits else None) as (columns, rows):
-                kept, truncated = _within(rows, limits) if limits else (list(rows), False)
+            answer = (
+                guards.on_sqlite(database.file, statement, limits, own_sql)
+                if database.file
+                else guards.on_postgresql(driver, statement, limits)
+            )
         except database.engine.dialect.loaded_dbapi.Error as error:
             said = database.without_password(str(error).strip().split("\n")[0]).rstrip(".")
             hint = f"\nThe views are: {', '.join(views.NAMES)}." * bool(_MISSING_TABLE.search(said))
             raise FoulwatchError(f"The query failed: {said}.{hint}") from None
-    return Rows.typed(columns, kept, truncated)
+    return Rows.typed(*answer)
 
 
 def view_page(database: Database, view: str, run: str | None, offset: int, limit: int) -> Rows:
@@ -48,7 +43,7 @@ def view_page(database: Database, view: str, run: str | None, offset: int, limit
     order = ", ".join(f"{position + 1} NULLS FIRST" for position in range(count))
     where = "WHERE run = '{}'".format(run.replace("'", "''")) if run else ""
     sql = f"SELECT * FROM {view} {where} ORDER BY {order} LIMIT {limit + 1} OFFSET {offset}"
-    return run_query(database, sql, QueryLimits(rows=limit))
+    return run_query(database, sql, QueryLimits(rows=limit), own_sql=True)
 
 
 def _without_semicolon(sql: str) -> str:
@@ -61,14 +56,3 @@ def _without_semicolon(sql: str) -> str:
                 raise FoulwatchError(guards.READ_ONLY)
             return sql[: found.start()]
     return sql
-
-
-def _within(rows: Iterable[Sequence[Any]], limits: QueryLimits) -> tuple[list[Any], bool]:
-    kept: list[Any] = []
-    size = 0
-    for row in rows:
-        size += sum(8 if isinstance(value, float | int) else len(str(value)) for value in row)
-        if len(kept) == limits.rows or size > limits.size:
-            return kept, True
-        kept.append(row)
-    return kept, False

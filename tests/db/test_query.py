@@ -169,3 +169,28 @@ def test_pages_of_a_view_add_up_to_it(database):
     whole = values(database, "select * from readings order by time")
     assert [row for page in pages for row in page.rows] == whole
     assert len(whole) == 601
+
+
+def test_one_long_call_of_a_function_is_stopped_too(sqlite):
+    """Left alone, SQLite compares these for minutes in a single step."""
+    sql = "select trim(printf('%.900000c', 'a'), printf('%.40000c', 'b') || 'a')"
+    with pytest.raises(FoulwatchError, match=r"stopped after 0\.2 s"):
+        run_query(sqlite, sql, QueryLimits(seconds=0.2))
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "select column_name from information_schema.columns",
+        "select (null::payroll).*",
+        "select * from json_populate_record(null::payroll, '{}')",
+        "select * from unnest(array[null]::payroll[])",
+        "select to_json(row(1)::payroll)",
+        "select n::regclass from generate_series(16384, 20000) n",
+    ],
+)
+def test_the_page_shows_nothing_of_other_tables(postgresql, postgres_server, sql):
+    postgres_server.psql("CREATE TABLE IF NOT EXISTS payroll (salary int)", "queried")
+    with pytest.raises(FoulwatchError, match="may not use"):
+        run_query(postgresql, sql, QueryLimits())
+    assert values(postgresql, "select * from information_schema.columns")
