@@ -8,6 +8,7 @@ const tool = () => editor.querySelector("[name=tool]:checked")?.value;
 const TYPING_PAUSE_MS = 500;
 let { text, plot } = JSON.parse(byId("opening").textContent);
 let unsent = []; // pairs of a control's name and its values
+let answered = []; // those that the page now shows
 let turn = Promise.resolve(); // one request at a time, in order
 let typing = null; // the control that is being typed in, and its timer
 const earlier = [];
@@ -40,7 +41,7 @@ function change(name, values) {
       if (!(error instanceof TypeError)) unsent.splice(0, edits.length); // else they go with the next
       throw error;
     });
-    unsent.splice(0, edits.length);
+    answered = unsent.splice(0, edits.length);
     if (answer.text !== text) earlier.push(text);
     await show(answer);
   });
@@ -95,14 +96,17 @@ function update(node, wanted) {
 // Whether the page knows a control's value better than the server does.
 function isInHand(control) {
   const [first] = document.getElementsByName(control.name);
+  const among = (edits) => edits.some(([name]) => name === control.name);
   const unitOfNothing = first !== control && !first.value;
-  const focused = control === document.activeElement && !control.matches("select");
-  return focused || unitOfNothing || unsent.some(([name]) => name === control.name);
+  const stillTyping = control === document.activeElement && control.matches("input") && among(answered);
+  return typing?.name === control.name || among(unsent) || stillTyping || unitOfNothing;
 }
 
 function send({ name }) {
-  clearTimeout(typing?.timer);
-  typing = null;
+  if (typing?.name === name) {
+    clearTimeout(typing.timer);
+    typing = null;
+  }
   change(name, [...document.getElementsByName(name)].map((control) => control.value));
 }
 
@@ -126,17 +130,19 @@ async function drawPlot() {
 editor.addEventListener("input", ({ target }) => {
   if (!target.matches("input:not([type=radio])")) return;
   clearTimeout(typing?.timer);
-  typing = { timer: setTimeout(() => send(target), TYPING_PAUSE_MS) };
+  typing = { name: target.name, timer: setTimeout(() => send(target), TYPING_PAUSE_MS) };
   editor.ariaBusy = "true";
 });
 editor.addEventListener("change", ({ target }) => (target.name === "tool" ? inTurn(drawPlot) : send(target)));
+// Plotly takes no focus, so what was typed last would be sent after the drag.
+editor.addEventListener("pointerdown", ({ target }) => target.closest("#plot") && document.activeElement.blur(), true);
 editor.addEventListener("click", ({ target }) => {
   const button = target.closest("button");
   if (button?.name) change(button.name, []);
   if (button?.id === "whole") Plotly.relayout("plot", { "xaxis.autorange": true });
   if (button?.id === "back") {
     inTurn(async () => {
-      text = earlier.pop() ?? text;
+      [text, answered] = [earlier.pop() ?? text, []];
       await show(await ask("/edit/preview", []));
     });
   }
