@@ -33,7 +33,7 @@ def source_fault(
         message = f"The source {spec.name} is down since {clock(state.failing_since_us)}."
         lasting = not is_live or now_us - state.failing_since_us > _HICCUP_US
         return SourceFault(f"{message} {state.error}", lasting)
-    heard_us = max(state.newest_us, state.began_us) if is_live else state.newest_us
+    heard_us = max(state.newest_us, state.began_us * is_live, state.tried_us * state.catching_up)
     if (now_us if served else state.tried_us) - heard_us <= spec.silence * SECOND_US:
         return None
     since = f"since {clock(state.newest_us)}" if state.newest_us else "yet"

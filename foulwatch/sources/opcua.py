@@ -30,6 +30,7 @@ _QUEUE = 1000  # changes of one node that the server holds for us
 _TICK_S = 0.25
 _IN_TRANSIT = timedelta(seconds=2)  # a change this recent may not have reached us yet
 _INSTANT = timedelta(microseconds=1)
+_CLOCKS_APART = timedelta(hours=1)  # a value's time may be ahead of the server's clock
 _HISTORY_STEP = timedelta(hours=6)
 
 
@@ -66,9 +67,10 @@ class _Recording:
         async with signed_in(self.spec, self.intake) as client:
             nodes = await self._subscribe(client)
             clock = client.get_node(ua.ObjectIds.Server_ServerStatus_CurrentTime)
+            beyond = await clock.read_value() + _CLOCKS_APART
             for node in nodes:
                 for tag in self.tags[node.nodeid]:
-                    await self._fill_from_history(tag, node, await clock.read_value())
+                    await self._fill_from_history(tag, node, beyond)
             connected = await clock.read_value()
             try:
                 while not self.intake.stop.is_set():

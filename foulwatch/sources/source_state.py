@@ -16,13 +16,15 @@ class SourceState:
     """`bookmark` is the source's own: where to go on from. Without it, all is fetched again.
 
     `tried_us` is the last sign of life from whatever runs the source, `began_us` the start of its
-    listening, and `newest_us` the time of the newest row.
+    listening, and `newest_us` the time of the newest row. A pull that is `catching_up` has more
+    to fetch, so the age of that row says nothing yet.
     """
 
     bookmark: dict[str, Any] = field(default_factory=dict)
     began_us: int = 0
     tried_us: int = 0
     newest_us: int = 0
+    catching_up: bool = False
     error: str = ""
     failing_since_us: int = 0
 

@@ -69,6 +69,7 @@ class _Backfill:
             self.intake.show(f"{self.intake.rows:,} new rows, up to {min(until, end - _DAY):%F}")
             growth = min(WINDOW_ROWS / max(len(rows), 1), 4)
             start, span = until, timedelta(minutes=min(span * growth, _LONGEST) // _SHORTEST + 1)
+        self.intake.state.catching_up = start < end
         self.intake.succeeded(at_once=True)
 
     def _select(self, since: Any, until: Any, most: int | None) -> tuple[list[str], Sequence[Row]]:
@@ -127,7 +128,10 @@ class _Backfill:
         ahead = max(newest - datetime.now(UTC), timedelta(0))
         reached = max(last - ahead, datetime.fromisoformat(self.bookmark.get("newest", f"{EPOCH}")))
         self.bookmark["newest"] = reached.isoformat()
-        self.intake.succeeded(int((newest - ahead).timestamp() * SECOND_US), at_once=True)
+        state, newest_us = self.intake.state, int((newest - ahead).timestamp() * SECOND_US)
+        state.newest_us, state.catching_up = max(state.newest_us, newest_us), True
+        if self.intake.rows:
+            self.intake.succeeded(at_once=True)
 
     def _mark_second_pass(
         self,

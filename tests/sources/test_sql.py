@@ -212,6 +212,7 @@ def test_a_killed_backfill_resumes(site, sqlite):
     process.kill()
     process.communicate()
     before = len(site.rows("uf"))
+    assert "silent" not in site.cli("status", status=1).out
     assert f"{len(rows) - before:,} new row" in site.cli("pull").out
     assert found(site) == in_utc(rows)
 
