@@ -10,6 +10,7 @@ from tests.commands import unused_port
 from tests.flows.servers import client_of, count, listed, posted, running, until
 from tests.listeners import web_listener
 from tests.rigs import write_batch
+from tests.sources.test_sql import Historian, readings
 
 LONG_AGO = "2020-01-01T00:00:00Z"
 
@@ -112,6 +113,12 @@ def test_serve_takes_over_idles_and_tells_of_each_way_that_it_stops(cli, tmp_pat
             is_told("raise `ingest_limit`", 3)
             assert not hung.is_running()
             is_well()
+
+            historian = Historian(f"sqlite:///{tmp_path / 'historian.db'}")
+            historian.add(readings(5))
+            settle(f"[[source]]\n{historian.source()}")
+            is_told("The source uf is silent", 4)
+            assert (workspace.inbox / "uf" / "2025-03-01.csv").exists()
             serve.send_signal(signal.SIGKILL)
     assert "ended unexpectedly" in cli("status", status=1).out
 
