@@ -15,7 +15,7 @@ from foulwatch.modeling.trains.cycles import Span, whole_cycles
 from foulwatch.units import DAY_US
 
 _FEED, _CLEAN = PHASE_KINDS.index("feed"), PHASE_KINDS.index("clean")
-_COLUMNS = ("start_us", "end_us", "continued", "points", "flux", "rt", "rt_start", "rt_end")
+_COLUMNS = ("start_us", "end_us", "continued", "points", "flux", "tmp", "rt", "rt_start", "rt_end")
 _NEAREST = 4  # pieces on each side of a cleaning: three cycles, one of which may be cut in two
 
 

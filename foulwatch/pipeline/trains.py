@@ -86,10 +86,14 @@ def fit_train(connection: Connection, run: StoredRun) -> list[Fit]:
 
 
 def _analysed(connection: Connection, run: StoredRun) -> tuple[pd.DataFrame, TrainAnalysis]:
+    from foulwatch.db.cycles import cycles_beside_cleanings
     from foulwatch.db.stages import load_stage_days
     from foulwatch.db.trains import cleaning_phases, load_days
     from foulwatch.modeling.trains.analysis import analyse_train
+    from foulwatch.modeling.trains.cycles import cycle_gains
 
     days = load_days(connection, run.id)
     stages = load_stage_days(connection, run.id) if run.sheet.stage else None
-    return days, analyse_train(days, cleaning_phases(connection, run.id), run.sheet, stages)
+    logged = cleaning_phases(connection, run.id)
+    gains = cycle_gains(cycles_beside_cleanings(connection, run.id), logged) if logged else {}
+    return days, analyse_train(days, logged, run.sheet, stages, gains)

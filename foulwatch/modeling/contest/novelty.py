@@ -40,7 +40,7 @@ class Doubt:
 
 def doubts(model: Model, domain: Domain, plan: Plan, predicted: Array) -> list[Doubt]:
     """`predicted` is what `model`, trained on `domain`, predicts for `plan`."""
-    given, probe = plan.conditions, _Probe(model, plan, np.log(predicted))
+    given, probe = plan.conditions, _Probe(model, plan, _uncertain(plan, predicted))
     found = [_of_factor(factor, given.get(factor.name), probe) for factor in domain.factors]
     found.append(_of_combination(domain, probe))
     known = {factor.name for factor in domain.factors} | {*domain.words, *domain.ignored}
@@ -76,11 +76,19 @@ class _Probe:
     def change(self, values: Mapping[str, Array | float]) -> Array:
         """How ln(response) would differ with these conditions at other values."""
         try:
-            other = self.model.predict(with_conditions(self.plan, values)).values
+            plan = with_conditions(self.plan, values)
+            other = self.model.predict(plan).values
         except NotApplicable:
             return np.full(len(self.predicted), _UNKNOWN_EFFECT)
         with np.errstate(all="ignore"):
-            return np.asarray(np.nan_to_num(np.log(other) - self.predicted, nan=_UNKNOWN_EFFECT))
+            return np.asarray(
+                np.nan_to_num(_uncertain(plan, other) - self.predicted, nan=_UNKNOWN_EFFECT)
+            )
+
+
+def _uncertain(plan: Plan, response: Array) -> Array:
+    """ln(response), less the part of a pressure that Darcy's law gives for sure from the flux."""
+    return np.log(response / plan.column("flux") if plan.holds_flux else response)
 
 
 def _of_factor(factor: Factor, values: Array | None, probe: _Probe) -> Doubt | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -76,17 +76,19 @@ def analyse_train(
     logged: Sequence[tuple[int, int]],
     sheet: RunSheet,
     stages: pd.DataFrame | None = None,
+    cycle_gains: Mapping[int, float] | None = None,
 ) -> TrainAnalysis:
     """From the daily table, indexed by day, and each logged cleaning phase's start and end.
 
-    `stages` is the stages' daily table, with the columns `stage` and `day`.
+    `stages` is the stages' daily table, with the columns `stage` and `day`. `cycle_gains` is
+    what the function of that name gives.
     """
     days = days.reindex(columns=DAY_COLUMNS[1:])
     sheet, assumed = _with_process(sheet, days)
     trend, tables = trend_of(days, sheet), stage_days(days, stages)
     signs = signs_of(tables, trend, sheet)
     jumps = {day: rival_of(signs, day, sheet.desalts) for day in lasting_jumps(trend)}
-    cleanings, notes = find_cleanings(trend, logged, jumps, sheet)
+    cleanings, notes = find_cleanings(trend, logged, jumps, sheet, cycle_gains or {})
     stated, reference_notes = stated_reference(signs, sheet)
     cycles = split_cycles(signs, cleanings, stated, sheet)
     done = recoveries(cleanings)

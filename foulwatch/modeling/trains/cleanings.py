@@ -64,11 +64,13 @@ def find_cleanings(
     logged: Sequence[tuple[int, int]],
     jumps: Mapping[pd.Timestamp, str],
     sheet: RunSheet,
+    cycle_gains: Mapping[int, float],
 ) -> tuple[list[Cleaning], list[Note]]:
     """Cleanings in time order, given the starts and ends of the logged cleaning phases.
 
     `jumps` holds the first higher day of each lasting jump, with the reason if it looks like no
     cleaning. Such a jump counts only where the log or the sheet says that there was one.
+    `cycle_gains` holds what logged cleanings gained by the cycles beside them, by their starts.
     """
     cleanings = _classified([_measured(c, trend) for c in _joined(logged, sheet.zone)])
     for day in jumps:
@@ -82,7 +84,11 @@ def find_cleanings(
         )
         notes.append(Note("warning", message))
     cleanings = sorted((_measured(c, trend) for c in cleanings), key=lambda c: c.time_us)
-    return [_with_reason(c, trend) for c in _compared(cleanings)], notes
+    steps = pd.Series(cycle_gains, dtype=float).sort_index()
+    cause = np.searchsorted([c.time_us for c in cleanings], steps.index, side="right") - 1
+    by_cycles = steps.groupby(cause).median()
+    compared = enumerate(_compared(cleanings))
+    return [_with_reason(c, trend, by_cycles.get(at)) for at, c in compared], notes
 
 
 def recoveries(cleanings: Sequence[Cleaning]) -> list[Cleaning]:
@@ -237,8 +243,13 @@ def _compared(cleanings: list[Cleaning]) -> list[Cleaning]:
     return compared
 
 
-def _with_reason(cleaning: Cleaning, trend: Trend) -> Cleaning:
-    if cleaning.gain is None:
+def _with_reason(cleaning: Cleaning, trend: Trend, by_cycles: float | None) -> Cleaning:
+    # What a frequent cleaning gains is lost again within days, so daily medians cannot show it.
+    frequent = cleaning.kind == "maintenance"
+    if by_cycles and cleaning.duration_us and (frequent or cleaning.gain is None):
+        cleaning = replace(cleaning, gain=float(by_cycles))
+        reason = "The gain is from the cycles on either side."
+    elif cleaning.gain is None:
         side = "after" if cleaning.level is None else "before"
         reason = f"No gain: there are fewer than three operating days {side} it."
     else:

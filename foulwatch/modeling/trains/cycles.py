@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,23 +10,19 @@ import pandas as pd
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.units import DAY_US, SECOND_US
 
-if TYPE_CHECKING:
-    from foulwatch.modeling.trains.cleanings import Cleaning
-
 Span = tuple[int, int]
 
 LONGEST_BACKWASH_US = 3600 * SECOND_US  # a longer pause is a stop, which soaks the membrane
 REACH_US = DAY_US // 4  # from a logged cleaning, to the cycles that show what it did
 _SIDE = 3  # cycles
-_LONGEST_CYCLE_US = DAY_US // 4  # the median of a longer one does not stand for either of its ends
-_BY_CYCLES = "The gain is from the cycles on either side."
+LONGEST_CYCLE_US = DAY_US // 4  # the median of a longer one does not stand for either of its ends
 
 
 def whole_cycles(phases: pd.DataFrame) -> pd.DataFrame:
     """The cycles among a Measurement's `phases`, with those cut at a stretch's edge joined.
 
-    The columns are start_us, end_us, flux, rt, rt_start, rt_end, and `filtered`, the permeate per
-    area in m.
+    The columns are start_us, end_us, flux, tmp, rt, rt_start, rt_end, and `filtered`, the permeate
+    per area in m.
     """
     feed = phases[(phases["kind"] == PHASE_KINDS.index("feed")) & (phases["points"] > 0)]
     start, end = (feed[edge].to_numpy(np.int64) for edge in ("start_us", "end_us"))
@@ -37,7 +31,7 @@ def whole_cycles(phases: pd.DataFrame) -> pd.DataFrame:
     points, cycle = feed["points"].to_numpy(float), np.cumsum(~goes_on) - 1
     means = {
         name: np.bincount(cycle, points * feed[name].to_numpy(float)) / np.bincount(cycle, points)
-        for name in ("flux", "rt")
+        for name in ("flux", "tmp", "rt")
     }
     edges = {"start_us": start[first], "end_us": end[last]}
     ends = {
@@ -58,6 +52,7 @@ def either_side(cycles: pd.DataFrame, cleanings: Sequence[Span]) -> pd.DataFrame
     start, end, rt, rt_start = (
         cycles[n].to_numpy() for n in ("start_us", "end_us", "rt", "rt_start")
     )
+    pressure_per_flux = (cycles["tmp"] / cycles["flux"]).to_numpy()
     steps: dict[int, Span] = {}
     for began, ended in sorted(cleanings):
         following = int(np.searchsorted(start, ended))
@@ -69,34 +64,18 @@ def either_side(cycles: pd.DataFrame, cleanings: Sequence[Span]) -> pd.DataFrame
         before = np.arange(max(edges[at], last - _SIDE), last)
         after = np.arange(following, min(edges[at + 2], following + _SIDE))
         sides = before[end[before] >= began - reach], after[start[after] <= ended + reach]
-        brief = [side[end[side] - start[side] <= _LONGEST_CYCLE_US] for side in sides]
+        brief = [side[end[side] - start[side] <= LONGEST_CYCLE_US] for side in sides]
         gain = _median(rt[brief[0]]) / _median(rt[brief[1]])
+        if np.isnan(gain):  # with no temperature; it changes little in a few cycles
+            gain = _median(pressure_per_flux[brief[0]]) / _median(pressure_per_flux[brief[1]])
         rows.append((began, following, gain, *(_median(rt_start[side]) for side in sides)))
     return pd.DataFrame(rows, columns=["time_us", "next", "gain", "before", "after"])
 
 
-def with_cycle_gains(cleanings: Sequence[Cleaning], sides: pd.DataFrame) -> list[Cleaning]:
-    """Give the gain from `either_side` to each maintenance cleaning, and to any that has none.
-
-    What a frequent cleaning gains is lost again within days, so daily medians cannot show it.
-    """
-    times, gains, found = sides["time_us"].to_numpy(), sides["gain"].to_numpy(float), []
-    for cleaning, following in zip(cleanings, [*cleanings[1:], None], strict=False):
-        until = min(cleaning.time_us + DAY_US, following.time_us if following else np.inf)
-        gain = _median(gains[(times >= cleaning.time_us) & (times < until)])
-        if np.isfinite(gain) and (cleaning.kind == "maintenance" or cleaning.gain is None):
-            # What was said of the daily gain no longer holds; a note from the sheet comes first.
-            own = cleaning.note.partition("No gain")[0].partition("The gain is not")[0]
-            found.append(
-                replace(
-                    cleaning,
-                    gain=gain,
-                    note=f"{own}{' ' * bool(own.strip())}{_BY_CYCLES}".replace("  ", " "),
-                )
-            )
-        else:
-            found.append(cleaning)
-    return found
+def cycle_gains(cycles: pd.DataFrame, cleanings: Sequence[Span]) -> dict[int, float]:
+    """The gains that `either_side` can give, by the start of their cleaning."""
+    sides = either_side(cycles, cleanings).dropna(subset="gain")
+    return dict(zip(sides["time_us"].tolist(), sides["gain"].tolist(), strict=True))
 
 
 def _median(values: np.ndarray) -> float:

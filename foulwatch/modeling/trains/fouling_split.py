@@ -10,7 +10,12 @@ import pandas as pd
 
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.backwash import FoulingIndices, backwash_efficiency, fouling_indices
-from foulwatch.modeling.trains.cycles import LONGEST_BACKWASH_US, Span, either_side
+from foulwatch.modeling.trains.cycles import (
+    LONGEST_BACKWASH_US,
+    LONGEST_CYCLE_US,
+    Span,
+    either_side,
+)
 from foulwatch.units import SECOND_US
 
 FEWEST_BACKWASHES = 3
@@ -24,8 +29,8 @@ class FoulingSplit:
     """Resistances are in 1/m, and medians over the backwashes or the cleanings.
 
     `cycles` gains `removed`, what the backwash after each took off, and `efficiency`. `cleanings`
-    is the table of `either_side`. `stays` is the resistance after the last cleaning less `clean`,
-    which is Rm if known, and else the resistance at which the cycles began.
+    is the table of `either_side`. `stays` is the resistance after the last cleaning less Rm or,
+    if that is not known, less the lowest at which the cycles began or a cleaning left them.
     """
 
     cycles: pd.DataFrame
@@ -35,7 +40,6 @@ class FoulingSplit:
     by_backwash: float
     by_cleaning: float | None
     stays: float | None
-    clean: float
 
 
 def split_fouling(
@@ -51,10 +55,12 @@ def split_fouling(
     cycles = cycles.assign(
         removed=end - following, efficiency=backwash_efficiency(start, end, following)
     )
-    if cycles["removed"].count() < FEWEST_BACKWASHES:
+    # A train that runs for days on end, with a brief stop now and then, is not backwashed.
+    brief = (cycles["end_us"] - cycles["start_us"]).median() <= LONGEST_CYCLE_US
+    if not brief or cycles["removed"].count() < max(FEWEST_BACKWASHES, len(cycles) / 3):
         return None
-    clean = rm or float(cycles["rt_start"].dropna().head(3).median())
     restored = sides["after"].dropna()
+    clean = rm or min([cycles["rt_start"].dropna().head(3).median(), *restored])
     return FoulingSplit(
         cycles,
         sides,
@@ -63,7 +69,6 @@ def split_fouling(
         float(cycles["removed"].median()),
         _median(sides["before"] - sides["after"]),
         float(restored.iloc[-1] - clean) if len(restored) else None,
-        clean,
     )
 
 
@@ -87,11 +92,11 @@ def rate_by_flux(cycles: pd.DataFrame) -> pd.DataFrame:
 
 
 def flux_exponent(flux: Array, rate: Array) -> float | None:
-    """m in dR/dt ∝ J^m, by least squares on logarithms; None unless every rate is positive.
+    """m in dR/dt ∝ J^m, by least squares on logarithms; None unless the rate rises with flux.
 
     A cake that takes the same from every litre has m = 1. Above the critical flux m is far higher.
     """
-    if len(flux) < 2 or np.any(rate <= 0):
+    if len(flux) < 2 or np.any(np.diff(rate, prepend=0) <= 0):
         return None
     return float(np.polyfit(np.log(flux), np.log(rate), 1)[0])
 

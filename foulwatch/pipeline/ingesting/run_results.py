@@ -16,6 +16,7 @@ from foulwatch.modeling.measured.results import EarlierRm, Measurement, Resistan
 from foulwatch.modeling.measured.stretch import train_resistances
 from foulwatch.modeling.trains.alerts import train_alerts
 from foulwatch.modeling.trains.analysis import TrainAnalysis, analyse_train
+from foulwatch.modeling.trains.cycles import cycle_gains, whole_cycles
 from foulwatch.modeling.trains.summary import summarise
 from foulwatch.pipeline.ingesting.batch import Batch, compute_batch
 from foulwatch.pipeline.ingesting.opened_run import OpenedRun
@@ -62,7 +63,8 @@ def _measured(opened: OpenedRun, earlier_rm: EarlierRm | None) -> RunResults:
     days = days.set_index(pd.DatetimeIndex(days.pop("day"), name="day")).astype(float)
     cleaning = phases[phases["kind"] == PHASE_KINDS.index("clean")]
     logged = list(zip(cleaning["start_us"], cleaning["end_us"], strict=True))
-    train = analyse_train(days, logged, sheet, _joined(parts, "stages") if sheet.stage else None)
+    stages = _joined(parts, "stages") if sheet.stage else None
+    train = analyse_train(days, logged, sheet, stages, cycle_gains(whole_cycles(phases), logged))
     return RunResults(
         opened,
         parts,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from zoneinfo import ZoneInfo
 
-import numpy as np
 import pandas as pd
 
 from foulwatch.common.plurals import counted
@@ -47,6 +46,7 @@ def backwash_sections(connection: Connection, run: StoredRun, days: pd.DataFrame
         Text(lead, "muted"),
         _facts(split, days["net_recovery"][first_day:], run),
         _table(split, rm),
+        *_doubts(split),
         _layers(split, rm, run.zone),
         *_by_flux(cycles),
     ]
@@ -59,7 +59,7 @@ def _facts(split: FoulingSplit, net_recovery: pd.Series, run: StoredRun) -> Fact
     )
     if split.efficiency is not None:
         low, high = 100 * split.cycles["efficiency"].quantile([0.25, 0.75])
-        detail = f"The median; half of the cycles lie from {low:.0f} to {high:.0f} %."
+        detail = f"The median; half of the cycles lie from {low:.0f} to {high:.0f}\u00a0%."
         efficiency = Fact(efficiency.label, f"{100 * split.efficiency:.0f}", "%", detail)
     gain = Fact("Gain of a chemical cleaning", None, detail="None has cycles on both sides.")
     if split.cleanings["gain"].count():
@@ -74,7 +74,7 @@ def _facts(split: FoulingSplit, net_recovery: pd.Series, run: StoredRun) -> Fact
 
 def _table(split: FoulingSplit, rm: float | None) -> Table:
     total, left_by_backwash, left_by_chemicals = split.indices
-    clean = "Rm" if rm else "the first of these cycles, since Rm is not known"
+    clean = "Rm" if rm else "the cleanest state among these cycles, since Rm is not known"
     parts = (
         ("A backwash removes", split.by_backwash, "total, within a cycle", total),
         (
@@ -87,7 +87,7 @@ def _table(split: FoulingSplit, rm: float | None) -> Table:
     )
     caption = (
         "What is removed is the median over the backwashes or the cleanings. What stays is the "
-        f"resistance after the last cleaning, above that of {clean}. An index is the share by "
+        f"resistance after the last cleaning, above {clean}. An index is the share by "
         "which resistance grows per m³ of permeate through each m²: within a cycle, through the "
         "starts of the cycles, and through the starts after three or more cleanings."
     )
@@ -98,41 +98,51 @@ def _table(split: FoulingSplit, rm: float | None) -> Table:
     )
 
 
+def _doubts(split: FoulingSplit) -> list[Block]:
+    removed = (split.cleanings["before"] - split.cleanings["after"]).dropna()
+    return [
+        Text(
+            f"What {one} removes is lost in the scatter: over a quarter remove nothing.", "warning"
+        )
+        for one, values in (
+            ("a backwash", split.cycles["removed"]),
+            ("a chemical cleaning", removed),
+        )
+        if values.quantile(0.25) <= 0
+    ]
+
+
 def _layers(split: FoulingSplit, rm: float | None, zone: ZoneInfo) -> Chart:
     cycles = split.cycles
     after = split.cleanings.set_index("next")["after"].reindex(cycles.index)
-    levels = pd.DataFrame({"cleaned": after.ffill(), **cycles[["rt_start", "rt_end"]]})
-    levels.index = pd.to_datetime(cycles["start_us"].to_numpy(), unit="us", utc=True).tz_convert(
-        zone
-    )
-    by_day = float(np.ptp(cycles["start_us"].to_numpy())) >= _FEWEST_DAYS_DRAWN * DAY_US
-    if by_day:
-        levels = levels.tz_localize(None).resample("D").median()
-    # Where a cycle starts below the level after the last cleaning, no more than that can stay.
-    levels["cleaned"] = (
-        levels["cleaned"].clip(upper=levels["rt_start"]).where(levels["rt_start"] > 0)
-    )
-    levels /= _TERA
+    levels = pd.DataFrame({"cleaned": after.ffill(), **cycles[["rt_start", "rt_end"]]}) / _TERA
+    times = pd.to_datetime(cycles["start_us"].to_numpy(), unit="us", utc=True).tz_convert(zone)
+    days = times.tz_localize(None).normalize()
+    by_day = days.nunique() >= _FEWEST_DAYS_DRAWN
+    levels = levels.groupby(days if by_day else levels.index + 1).median()
+    start = levels["rt_start"]
+    # Where a cycle starts below the level after the last cleaning, no more than that has stayed.
+    cleaned = levels["cleaned"].clip(upper=start).fillna(start)
+    membrane = cleaned.clip(upper=(rm or 0) / _TERA)
+    stays = "stays after a chemical cleaning" if after.count() else "stays after a backwash"
     layers = (
-        ("a backwash removes", "rt_start", "rt_end", charts.RRF),
-        ("a chemical cleaning removes", "cleaned", "rt_start", charts.RIF),
+        ("membrane: Rm", membrane, charts.RM),
+        (stays if rm else f"membrane, and what {stays}", cleaned - membrane, charts.PREDICTED),
+        ("left by backwashes since that cleaning", start - cleaned, charts.RIF),
+        ("a backwash removes", (levels["rt_end"] - start).clip(lower=0), charts.RRF),
     )
     traces = [
-        charts.band(name, levels.index, levels[low], levels[high], colour)
-        | {"fillcolor": charts.translucent(colour, 0.6)}
-        for name, low, high, colour in layers
-        if levels[low].count()
+        charts.bars(name, levels.index, height, colour)
+        for name, height, colour in layers
+        if height.sum() > 0
     ]
-    traces.append(
-        charts.line("after a backwash", levels.index, levels["rt_start"], charts.MEASURED)
+    titles = (
+        "What is removed, and what stays",
+        "Day" if by_day else "Cycle",
+        "Resistance (10¹² 1/m)",
     )
-    if levels["cleaned"].count():
-        traces.append(charts.line("stays", levels.index, levels["cleaned"], charts.PREDICTED))
-    if rm:
-        ends = levels.index[[0, -1]]
-        traces.append(charts.line("membrane: Rm", ends, [rm / _TERA] * 2, charts.RM, "dash"))
-    titles = "What is removed, and what stays", "Day" if by_day else "Time", "Resistance (10¹² 1/m)"
-    return charts.chart(*titles, traces, caption="Daily medians over the cycles." * by_day)
+    caption = "Daily medians over the cycles." * by_day
+    return charts.chart(*titles, traces, caption=caption, barmode="stack", bargap=0)
 
 
 def _by_flux(cycles: pd.DataFrame) -> list[Block]:
@@ -149,7 +159,9 @@ def _by_flux(cycles: pd.DataFrame) -> list[Block]:
     ]
     power = flux_exponent(levels["flux"].to_numpy(), levels["rate"].to_numpy())
     caption = "The levels were run at different times, when feed and membrane may have differed."
-    if power is not None:
+    if power is None:
+        caption = f"The rate does not rise steadily with flux here. {caption}"
+    else:
         caption = (
             f"The rate goes as flux to the power {number(power, 2)}; 1 would be the same fouling "
             f"from every litre. {caption}"

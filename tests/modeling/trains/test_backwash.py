@@ -27,7 +27,7 @@ def planted(days=6, lmh=(50.0,), power=1.0):
     resistances = {"rt": start + rise / 2, "rt_start": start, "rt_end": start + rise}
     phases = pd.DataFrame({**times, **resistances, "flux": flux * LMH})
     cleanings = [(at - HOUR_US // 10, at) for at in start_us[::PER_DAY]]
-    return phases.assign(kind=1, points=50, continued=0), cleanings
+    return phases.assign(kind=1, tmp=np.nan, points=50, continued=0), cleanings
 
 
 def test_the_three_parts_and_the_three_indices_are_the_planted_ones():
