@@ -151,11 +151,11 @@ def _while_flowing(rows: pd.DataFrame, usual: float) -> pd.DataFrame:
 def _doubts(rows: pd.DataFrame) -> Iterator[str]:
     is_used = rows["use"] == "used"
     left_out, made = rows[~is_used].groupby("rule")[["made", "metered_s"]].sum(), rows["made"].sum()
-    if left_out["made"].sum() > _MOST_LEFT_OUT * made:
+    if too_much := left_out["made"].sum() > _MOST_LEFT_OUT * made:
         rule = left_out["made"].idxmax()
         yield (
-            f"{left_out['made'].sum() / made:.0%} of the permeate made while filtering was left "
-            f'out, most of it as "{rule}" ({left_out["made"].max() / made:.0%}). The figures '
+            f"{left_out['made'].sum() / made:.1%} of the permeate made while filtering was left "
+            f'out, most of it as "{rule}" ({left_out["made"].max() / made:.1%}). The figures '
             "speak only for the rest. Look at what was left out on the run's page."
         )
     reported, leeway = (_mean_flux(rows[is_used], column) for column in ("reported", "leeway"))
@@ -163,7 +163,7 @@ def _doubts(rows: pd.DataFrame) -> Iterator[str]:
     over_used, over_all = _mean_flux(rows[is_used]), _mean_flux(rows[rows["use"] != "stopped"])
     if abs(reported - over_used) > _MOST_APART * over_used + leeway:
         plain, cause = over_used, "over the same time, so the smoothing of its readings is in doubt"
-    elif abs(reported - over_all) > _MOST_LEFT_OUT * over_all + leeway:
+    elif not too_much and abs(reported - over_all) > _MOST_LEFT_OUT * over_all + leeway:
         rule = (
             rows[~is_used & (rows["use"] != "stopped")].groupby("rule")["metered_s"].sum().idxmax()
         )

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from foulwatch.channels import CUMULATIVE, FLUX_SOURCES, PRESSURES, STAGE_QUANTITIES, split_stage
 from foulwatch.common.records import Flag, Note
 from foulwatch.modeling.measured.flux import INTERRUPTIONS, Points
-from foulwatch.modeling.measured.groups import ratio, runs_of
+from foulwatch.modeling.measured.groups import ratio, run_share, runs_of
 from foulwatch.modeling.measured.rig import Rig, flux_source, knows_recovery, knows_salinity, states
 from foulwatch.modeling.measured.stages import has_stage_flows, has_stage_pressures, unlogged
 from foulwatch.modeling.measured.stops import LEAST_PLANT_FLUX
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.sheet.run import RunSheet
-from foulwatch.units import BAR, LMH, SECOND_US
+from foulwatch.units import BAR, DAY_US, LMH, SECOND_US
 
 # From seawater RO at its slowest to clean water through microfiltration.
 _PLAUSIBLE_LMH = (0.5, 10_000)
@@ -213,6 +214,12 @@ def _mistakes(points: Points) -> Iterator[str]:
             "permeate total does not show them, and flux and permeability are low by their share "
             "of the time. Map a mode or a flow, or log the total more often."
         )
+    if _pressure_outruns_total(points.rig):
+        yield (
+            "The pressure changes by over a tenth between readings of the permeate total, so the "
+            "mean pressure behind each flux is not known. Permeability and resistances may be off "
+            "by as much. Log both more often, or map a flow."
+        )
     if np.mean(points.rig.tmp <= 0) > 0.5:
         yield (
             "TMP is not positive while permeate flows, so there is no permeability or resistance. "
@@ -236,6 +243,21 @@ def _may_hide_stops(rig: Rig) -> bool:
         if len(widths) >= _MANY_CUTS and widths.sum() > _MANY_SPIKES * len(flagged):
             return True
     return False
+
+
+def _pressure_outruns_total(rig: Rig) -> bool:
+    """Whether that is so for a fifth of the steps of any day of a train, or phase of a batch run.
+
+    The flux is a mean over its step, and the pressure one or two glimpses.
+    """
+    gauges = [rig.signals[name] for name in PRESSURES if name in rig.signals]
+    if rig.spans is None or not gauges:
+        return False
+    start, end = (replace(rig, time_us=edge, spans=None, _aligned={}) for edge in rig.spans)
+    glimpsed = np.diff(np.searchsorted(gauges[0].time_us, rig.spans), axis=0)[0] <= 2
+    leaps = np.abs(start.tmp - end.tmp) > _COARSE * rig.tmp
+    group = rig.phase if rig.sheet.type == "batch" else rig.time_us // DAY_US
+    return bool(np.any(run_share(group, glimpsed & leaps & (start.phase == end.phase)) > 0.2))
 
 
 def _beyond(values: Array, limits: tuple[float, float]) -> str:

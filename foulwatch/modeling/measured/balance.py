@@ -24,6 +24,7 @@ from foulwatch.modeling.measured.increments import (
     resolution,
     rounding_noise,
 )
+from foulwatch.modeling.measured.pressure_clock import pace
 from foulwatch.modeling.measured.slopes import local_slopes
 from foulwatch.modeling.measured.stairs import odd_share, stair_noise
 from foulwatch.modeling.numerics.signals import Array, Mask, Signal
@@ -40,7 +41,8 @@ _JUMP_IN_FEW = 0.3
 # A dip or a surge is one of this share of the rate, over less than this time.
 _EXCURSION = 0.12
 _EXCURSION_S = 240.0
-_SETTLED = 0.025
+# A vessel that was put back is off by more than this share, for no longer than such a step.
+_SETTLED, _CREEP_S = 0.025, 45.0
 # Where this share of the steps nearby would be cut, the flow swings and none is a mishap.
 _SWINGING = 0.3
 # A total that is read from hour to hour has leapt if it gains this many times the usual.
@@ -66,11 +68,11 @@ class Weighing:
     reading_noise: float
 
 
-def weigh(signal: Signal, segment: Indices) -> Weighing:
+def weigh(signal: Signal, segment: Indices, pressure: Array | None = None) -> Weighing:
     """Rates in kg/s from the readings of a balance, in kg.
 
     `segment` labels each step between usable readings; no slope spans two labels, and steps
-    labelled -1 are left out.
+    labelled -1 are left out. `pressure` is that at each usable reading, where it is known.
     """
     known = signal.usable()
     time, value = (known.time_us - known.time_us[:1]) / SECOND_US, known.values
@@ -83,6 +85,19 @@ def weigh(signal: Signal, segment: Indices) -> Weighing:
     fate[node] = DISTURBED
     if len(raw) == 0:
         return Weighing(raw, raw.gain, raw.gain, fate, 0.0)
+    paces = np.ones(len(segment))
+    if pressure is not None and not (raw.are_few or raw.are_sparse):
+        paces[node] = pace(raw, (pressure[node] + pressure[node + 1]) / 2)
+    if (paces == 1).all():
+        return _weigh(raw, fate)
+    clock = np.append(0, np.cumsum(paces * np.diff(time)))
+    found = _weigh(replace(raw, start=clock[node], end=clock[node + 1]), fate)
+    start, end = (np.interp(edge, clock, time) for edge in (found.steps.start, found.steps.end))
+    rate = found.rate * found.steps.duration / (end - start)
+    return replace(found, steps=replace(found.steps, start=start, end=end), rate=rate)
+
+
+def _weigh(raw: Increments, fate: Indices) -> Weighing:
     steps, noise, raw_noise = _sound_steps(raw, fate)
     if len(steps) == 0:
         return Weighing(steps, noise, noise, fate, raw_noise)
@@ -253,7 +268,7 @@ def _unsettled(steps: Increments, rate: Array, error: Array) -> Mask:
     position = np.arange(len(steps))
     # The last slope of a segment has nothing after it to be judged by.
     at_an_end = (position == first) | ((position == last) & (last != extents(steps.segment)[1]))
-    off = spread(off & at_an_end, off)
+    off = spread(off & at_an_end & (steps.duration <= _CREEP_S), off)
     # A vessel that is off for most of its filling has a flux of its own.
     return off & (_is_scrap(steps) | (run_share(steps.piece, off) <= 0.5))
 

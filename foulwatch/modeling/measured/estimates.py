@@ -158,12 +158,18 @@ def _estimate(series: Conductances, distance: Array, degree: int) -> Estimate:
 
 
 def _noise(series: Conductances) -> Noise:
-    # Neighbours may be interpolated from one gauge reading, so every second value is compared.
-    gauged = np.log(series.viscosity / series.pressure)
-    changes = gauged[2:] - gauged[:-2]
-    spread = np.mean(np.abs(changes - np.median(changes))) if len(changes) else 0.0
+    spread = _jitter(series.viscosity / series.pressure)
+    if len(series) >= _FEWEST_FOR_A_CURVE:
+        # Where the flow follows the pressure, its changes are real and leave the conductance alone.
+        spread = min(spread, 2 * _jitter(series.value))
     gauges = spread * np.sqrt(np.pi) / 2 * series.value.mean()
     return Noise(series.noise, series.node, float(gauges))
+
+
+def _jitter(values: Array) -> float:
+    # Neighbours may be interpolated from one gauge reading, so every second value is compared.
+    changes = np.log(values[2:] / values[:-2])
+    return float(np.mean(np.abs(changes - np.median(changes)))) if len(changes) else 0.0
 
 
 def _scatter(series: Conductances) -> float:

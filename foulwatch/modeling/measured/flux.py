@@ -187,8 +187,10 @@ def _weighed(
 ) -> tuple[Points, balance.Weighing]:
     time_us, phases = source.usable().time_us, rig.phases
     opening = phases.index(time_us)
-    # A reading on a listed boundary closes one phase and opens the next.
-    closing = phases.index(time_us - 1) if phases.specs else opening
+    # A reading on a listed boundary closes one phase and opens the next. So does that of a total
+    # which is read seldom, where a whole step is too much to give up.
+    shared = phases.specs or source.step_us >= _SPARSE_STEP_S * SECOND_US
+    closing = phases.index(time_us - 1) if shared else opening
     inside = (opening[:-1] == closing[1:]) & phases.permeates(opening[:-1])
     # Wash water makes the flux jump, so no slope is taken across it.
     poured = np.sort(dilution_instants(rig.sheet, timeline))
@@ -199,6 +201,7 @@ def _weighed(
         as_mass(name, source).values,
         rig.sheet.area or np.nan,
         rig.density if name == "permeate_mass" else NOMINAL_DENSITY,
+        pressure=rig.tmp,
         segment=np.where(inside, opening[:-1] + washes, -1),
     )
     weighing = found.weighing

@@ -158,6 +158,9 @@ def resolution(steps: Increments) -> float:
 
 def clear_time(steps: Increments, noise: Array) -> Array:
     """For each step, the seconds to average over so that the flow stands clear of the noise."""
+    if steps.are_sparse:
+        running = steps.typical(np.where(steps.gain > 0, steps.rate, np.nan))
+        return np.fmax(ratio(_CLEAR_GAIN * noise, running), _SHORTEST_STEP_S)
     total = np.append(0, np.cumsum(steps.gain))
     position = np.arange(len(steps))
     last = extents(steps.segment)[1]

@@ -27,6 +27,7 @@ def flux_from_mass(
     area: float,
     density: ArrayLike,
     *,
+    pressure: ArrayLike | None = None,
     segment: Indices | None = None,
 ) -> WeighedFlux:
     """Times in s and flux in m/s from a balance's readings: J = (dm/dt) / (ρ A).
@@ -40,6 +41,7 @@ def flux_from_mass(
     the middle of its step, and none where nothing flows. A vessel needs at least two readings.
     Evaporation is not corrected.
 
+    With the `pressure` at each reading, changes in flow that follow it are not taken for knocks.
     `segment` may label each step between known readings, as with the number of its phase. No slope
     then spans two labels, and steps labelled -1 are left out.
     """
@@ -53,9 +55,10 @@ def flux_from_mass(
     densities = np.broadcast_to(np.asarray(density, float), seconds.shape)
     signal = Signal(np.round((seconds - seconds[:1]) * SECOND_US).astype(np.int64), kilograms)
     known = ~np.isnan(kilograms)
+    pressures = None if pressure is None else np.broadcast_to(pressure, known.shape)[known]
     if segment is None:
         segment = np.zeros(max(np.count_nonzero(known) - 1, 0), np.intp)
-    weighing = weigh(signal, segment)
+    weighing = weigh(signal, segment, pressures)
     steps = weighing.steps
     # A step's last reading may already belong to the next phase, and to another liquid.
     mass_per_flux = area * densities[known][(steps.first + steps.last) // 2]

@@ -34,6 +34,8 @@ _LEAST_COVERED = 0.75
 # Over no more than this share of a phase, or a step or two, RT is carried on to its edge.
 _NEAR = 0.08
 _ACCEPTED_RECOVERY = 0.95
+# With a standard error of this share, a figure is off by 2 % about one time in twenty.
+_IMPRECISE = 0.01
 # Compaction is named if, going on at its last rate, it would have made this share of Rif.
 _COMPACTED_SHARE = 0.25
 
@@ -226,6 +228,13 @@ class _Split:
             )
             self.warn(self.reasons[-1])
 
+    def check_precision(self, name: str, estimate: Estimate | None) -> None:
+        if estimate and estimate.se > _IMPRECISE * estimate.value:
+            self.warn(
+                f"{name} is uncertain by {estimate.se / estimate.value:.1%} from the scatter of "
+                "its readings alone. They are too few, too coarse or too unsteady."
+            )
+
     def check_sign(self, name: str, estimate: Estimate | None, hint: str) -> None:
         if estimate and estimate.value < 0:
             error = "" if np.isnan(estimate.se) else f" ± {estimate.se:.2g}"
@@ -274,6 +283,8 @@ def split_resistances(
     rif = rinsed - rm if rinsed and rm else None
     split.reasons += ["Rif needs Rm."] * bool(rinsed and not rm)
     split.reasons += ["Rrf needs RT."] * bool(rinsed and not rt)
+    split.check_precision("Rm", measured)
+    split.check_precision("RT", rt)
     split.check_sign("Rrf", rrf, "Check the permeate's viscosity and the rinse's temperature.")
     split.check_sign("Rif", rif, "Check that the membrane was clean and wetted when Rm was taken.")
     if rif:
