@@ -75,10 +75,18 @@ def fit_train(connection: Connection, run: StoredRun) -> list[Fit]:
         days, analysis = _analysed(connection, train)
         return estimate_inputs(days, analysis.periods, stated_k_p(train.sheet))
 
+    def is_porous(train: StoredRun) -> bool:
+        """Both models are a bioreactor's, so a sheet that says it is RO or NF gets neither."""
+        return train.sheet.membrane.process not in ("ro", "nf")
+
+    if not is_porous(run):
+        return []
     days, analysis = _analysed(connection, run)
     trains = stored_runs(connection, type="continuous", excluded=False)
     trains.sort(key=lambda train: train.campaign != run.campaign)
-    others = ((train.name, inputs(train)) for train in trains if train.id != run.id)
+    others = (
+        (train.name, inputs(train)) for train in filter(is_porous, trains) if train.id != run.id
+    )
     k_p = stated_k_p(run.sheet)
     estimate = fit_estimate(estimate_inputs(days, analysis.periods, k_p), others, OTHER_TRAINS)
     fits = [*fit_periods(days, analysis.periods, k_p), *([estimate] if estimate else [])]

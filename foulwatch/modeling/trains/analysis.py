@@ -18,6 +18,7 @@ from foulwatch.modeling.trains.forecast import backtest, ends_in_sudden_drop, fo
 from foulwatch.modeling.trains.jumps import lasting_jumps
 from foulwatch.modeling.trains.normalised import normalise
 from foulwatch.modeling.trains.periods import FEWEST_DAYS, Period, split_periods
+from foulwatch.modeling.trains.recipes import judged_when_settled
 from foulwatch.modeling.trains.reference import CleaningCycle, split_cycles, stated_reference
 from foulwatch.modeling.trains.rivals import rival_of
 from foulwatch.modeling.trains.signs import Signs, signs_of, stage_days
@@ -91,6 +92,8 @@ def analyse_train(
     cleanings, notes = find_cleanings(trend, logged, jumps, sheet, cycle_gains or {})
     stated, reference_notes = stated_reference(signs, sheet)
     cycles = split_cycles(signs, cleanings, stated, sheet)
+    if sheet.desalts:
+        cleanings = judged_when_settled(cleanings, signs, cycles)
     done = recoveries(cleanings)
     present = trend.steady[done[-1].resumed :] if done else trend.steady
     diagnoses = []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 
 from foulwatch.modeling.trains.cleanings import Cleaning
 from foulwatch.modeling.trains.economics import cheapest_cleaning
-from foulwatch.modeling.trains.reference import CleaningCycle
+from foulwatch.modeling.trains.reference import CleaningCycle, levels_at_one_age
 from foulwatch.modeling.trains.signs import DROP, FLOW, Signs, median
 from foulwatch.sheet.run import RunSheet
 
@@ -43,6 +43,17 @@ class Recipe:
     drop_removed: float
 
 
+def judged_when_settled(
+    cleanings: Sequence[Cleaning], signs: Signs, cycles: Sequence[CleaningCycle]
+) -> list[Cleaning]:
+    """With `restored` taken from settled levels, since the height of a peak says little."""
+    restored = {}
+    for before, after in pairwise(cycles):
+        levels = levels_at_one_age(signs, before, after)
+        restored[after.began] = float(np.exp(levels[1] - levels[0])[FLOW]) if levels else None
+    return [replace(c, restored=restored.get(c.day)) if c.restored else c for c in cleanings]
+
+
 def cleaning_outcomes(
     signs: Signs, cycles: Sequence[CleaningCycle], sheet: RunSheet
 ) -> dict[pd.Timestamp, Outcome]:
@@ -51,17 +62,11 @@ def cleaning_outcomes(
     for before, after in pairwise(cycles):
         if after.has_new_membranes:
             continue
-        was, fell, now = (
-            np.exp(level[0])
-            for level in (
-                before.reference.level,
-                signs.level(before.last_rows),
-                after.reference.level,
-            )
-        )
-        lost = (fell / was - 1) * [-1, 1, 1] >= _LEAST_LOSS
-        known = lost & before.reference.settled & after.reference.settled
-        share = (now - fell) / np.where(known, was - fell, np.nan)
+        share = np.full(3, np.nan)
+        if levels := levels_at_one_age(signs, before, after):
+            was, now, fell = np.exp([*levels, signs.level(before.last_rows)[0]])
+            lost = (fell / was - 1) * [-1, 1, 1] >= _LEAST_LOSS
+            share = (now - fell) / np.where(lost, was - fell, np.nan)
         dates = cheapest_cleaning(signs, before, sheet) if signs.corrected else None
         outcomes[after.began] = Outcome(float(share[FLOW]), float(share[DROP]), dates and dates.day)
     return outcomes

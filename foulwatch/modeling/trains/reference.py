@@ -11,6 +11,7 @@ import pandas as pd
 from foulwatch.common.records import Note
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.cleanings import Cleaning, recoveries
+from foulwatch.modeling.trains.jumps import SIDE
 from foulwatch.modeling.trains.robust import robust_line
 from foulwatch.modeling.trains.signs import FLOW, Signs, median
 from foulwatch.modeling.trains.trend import local_days
@@ -19,8 +20,8 @@ from foulwatch.sheet.run import RunSheet
 REFERENCE_DAYS = 5
 # A cleaned or new RO membrane sheds a peak of permeability, of 10 to 15 % in under two weeks.
 SETTLING_DAYS = 14
-_LEAST_PEAK, _HIGHEST_PEAK = np.log(1.03), np.log(1.3)
-_LINE_DAYS = (7, 30)  # after those, for the line that tells a peak from steady fouling
+_PEAK_GONE, _LEAST_PEAK, _HIGHEST_PEAK = np.log([1.01, 1.02, 1.3])
+_LINE_DAYS = (7, 21)  # after those, for the line that tells a peak from steady fouling
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,21 @@ def present_membranes(cycles: Sequence[CleaningCycle]) -> Sequence[CleaningCycle
     return cycles[max((n for n, c in enumerate(cycles) if c.has_new_membranes), default=0) :]
 
 
+def levels_at_one_age(
+    signs: Signs, earlier: CleaningCycle, later: CleaningCycle
+) -> tuple[Array, Array] | None:
+    """The train's signs in two cycles, at the first age by which both had settled."""
+    cycles = earlier, later
+    if not all(cycle.reference.settled for cycle in cycles):
+        return None
+    waits = (c.reference.rows.start - c.rows.start for c in cycles if not c.reference.stated)
+    wait = max(waits, default=0)
+    if any(cycle.rows.start + wait >= cycle.rows.stop for cycle in cycles):
+        return None
+    was, now = (median(signs.logs[c.rows, 0][wait:][:REFERENCE_DAYS]) for c in cycles)
+    return was, now
+
+
 def _expects_no_peak(
     earlier: Sequence[CleaningCycle], event: Cleaning | None, sheet: RunSheet
 ) -> bool:
@@ -142,9 +158,10 @@ def _after(signs: Signs, rows: slice, event: Cleaning | None, settles: bool) -> 
     # Trouble that sets in later would tilt the line upward, and so hide a peak but never make one.
     excess = flow - line.intercept - min(line.slope, 0.0) * age
     excess -= median(excess[late:][: _LINE_DAYS[1]])
-    if median(excess[:REFERENCE_DAYS]) < _LEAST_PEAK:
+    if median(excess[:SIDE]) < _LEAST_PEAK:
         return opening
-    start = rows.start + late
+    gone = (n for n in range(1, late) if median(excess[n : n + SIDE]) < _PEAK_GONE)
+    start = rows.start + next(gone, late)
     return _reference(signs, slice(start, start + REFERENCE_DAYS), f"the settled days {when}")
 
 

@@ -33,6 +33,7 @@ def summarise(analysis: TrainAnalysis, sheet: RunSheet) -> dict[str, Any]:
     outcomes = cleaning_outcomes(analysis.signs, analysis.cycles, sheet)
     return {
         "version": VERSION,
+        "process": sheet.process,
         "desalts": analysis.desalts,
         "corrected": trend.corrected,
         "last_day": _iso(trend.last_day),

@@ -8,7 +8,6 @@ from dataclasses import replace
 from datetime import datetime
 from textwrap import shorten
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from foulwatch.common.plurals import counted
 from foulwatch.db.activity import Activity, latest_activity
@@ -20,8 +19,9 @@ from foulwatch.db.reads import view_rows
 from foulwatch.modeling.prediction.model import RESPONSES, Score
 from foulwatch.modeling.prediction.scoring import left_its_band
 from foulwatch.reports.blocks import Cell, Fact, Facts, Href, Link, Page, Section, Table, Tone
-from foulwatch.reports.digits import clock, number
+from foulwatch.reports.digits import number
 from foulwatch.reports.pages.fleet import Fleet
+from foulwatch.reports.pages.overview_alerts import ALERT_HEADERS, alert_rows
 from foulwatch.reports.pages.run_rows import RUN_HEADERS, run_cells
 from foulwatch.units import SECOND_US
 
@@ -40,10 +40,11 @@ WayOn = Callable[[Problem], Href | None]
 def overview_page(connection: Connection, way_on: WayOn | None = None) -> Page:
     """`way_on` links a file that is not stored to where it can be seen to."""
     runs, problems = run_figures(connection), load_problems(connection)
-    fleet, passes = Fleet.of(connection, runs), latest_activity(connection)
     alerts = view_rows(connection, "alerts", open=True).records()
     seen = [alert for alert in alerts if alert["acknowledged_by"]]
     alerts, by_name = [alert for alert in alerts if alert not in seen], {r.name: r for r in runs}
+    fleet = Fleet.of(connection, runs, {alert["run"] for alert in alerts})
+    passes = latest_activity(connection)
     sections = [
         *_alerts("Open alerts", alerts, by_name),
         *(replace(part, folded=True) for part in _alerts("Acknowledged alerts", seen, by_name)),
@@ -99,18 +100,11 @@ def _folding(title: str, headers: Sequence[str], rows: Sequence[Sequence[Cell]])
 def _alerts(
     title: str, alerts: list[dict[str, Any]], runs: Mapping[str, RunFigures]
 ) -> list[Section]:
-    """A plant's come before the bench's, and the newest first."""
-    found = [(runs.get(alert["run"]), alert["time"], alert["message"]) for alert in alerts]
-    found.sort(key=lambda one: (not one[0] or one[0].is_train, one[1]), reverse=True)
-    rows: list[list[Cell]] = [
-        [
-            Link(run.name, "run", run.name) if run else None,
-            clock(time, run.zone if run else ZoneInfo("UTC")).removesuffix(" 00:00"),
-            message,
-        ]
-        for run, time, message in found
-    ]
-    return _folding(title, ["Run", "Since", "What happened"], rows)
+    lines, shared = alert_rows(alerts, runs)
+    caption = f"The first {_MOST_ROWS}." * (len(shared) > _MOST_ROWS)
+    each = Table(ALERT_HEADERS, shared[:_MOST_ROWS], caption)
+    singly = Section(f"{title}, one by one ({len(shared):,})", [each] if shared else [], True)
+    return [*_folding(title, ALERT_HEADERS, lines), singly]
 
 
 def _problems(problems: Sequence[Problem], way_on: WayOn | None) -> list[list[Cell]]:

@@ -75,6 +75,8 @@ def _remarks(connection: Connection, run: StoredRun) -> Section:
     blocks += [Text(f"Refused, and not in these figures: {f['message']}", "bad") for f in refused]
     if run.is_train:  # a batch run's only alert is in its lead
         alerts = view_rows(connection, "alerts", run=run.name, open=True).records()
+        # The lead has said when cleaning is due.
+        alerts = [a for a in alerts if a["kind"] not in ("threshold-crossed", "threshold-near")]
         blocks += [Text(a["message"], "muted" if a["acknowledged_by"] else "bad") for a in alerts]
     warnings = view_rows(connection, "notes", run=run.name, kind="warning").records()
     return Section("", [*blocks, *(Text(note["message"], "warning") for note in warnings)])

@@ -10,37 +10,34 @@ from foulwatch.db.findings import load_finding
 from foulwatch.db.fits import current_fits
 from foulwatch.db.reads import view
 from foulwatch.db.runs import StoredRun
+from foulwatch.db.stages import load_normalised
 from foulwatch.db.trains import load_days, load_forecast
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Chart, Facts, Section, Text
 from foulwatch.reports.pages.backwashing import backwash_sections
 from foulwatch.reports.pages.bioreactor import model_sections
+from foulwatch.reports.pages.train_advice import cost_sections, diagnosis_sections
 from foulwatch.reports.pages.train_outlook import (
     LMH_PER_BAR,
-    Summary,
     outlook_of,
 )
 from foulwatch.reports.pages.train_readings import FEW_DAYS, reading_charts
 from foulwatch.reports.pages.train_resistances import resistance_sections
+from foulwatch.reports.pages.train_summary import Summary, completed
 from foulwatch.reports.pages.train_tables import (
     backtest_table,
     cleaning_blocks,
     maintenance_sections,
     threshold_tables,
 )
-from foulwatch.units import BAR
-
-_MARKS = {
-    "maintenance": ("maintenance cleaning", "line-ns-open", charts.MUTED, 7),
-    "recovery": ("recovery cleaning", "triangle-up", charts.SERIES[3], 12),
-    "replacement": ("replacement", "diamond", charts.SERIES[4], 12),
-}
+from foulwatch.reports.pages.train_trends import MARK_AXIS, cleaning_marks, left_out, trend_blocks
 
 
 def train_sections(connection: Connection, run: StoredRun) -> list[Section]:
     summary = load_finding(connection, run.id, "train")
     days = load_days(connection, run.id)
-    facts = Facts(outlook_of(summary).facts)
+    outlook = outlook_of(summary)
+    facts = Facts([*outlook.facts[:-1], outlook.countdown or outlook.next_due])
     readings = reading_charts(connection, run) if days["flux"].count() <= FEW_DAYS else []
     if not summary or not summary["recent"]:
         return [
@@ -48,21 +45,41 @@ def train_sections(connection: Connection, run: StoredRun) -> list[Section]:
             *resistance_sections(connection, run, days, []),
             *backwash_sections(connection, run, days),
         ]
+    summary = completed(summary)
     permeability = days["permeability_20c" if summary["corrected"] else "permeability"].dropna()
     forecast = load_forecast(connection, run.id) / LMH_PER_BAR
     periods = view(connection, "periods", run=run.name)
     fits = current_fits(connection, run_id=run.id)
     history = _history(permeability / LMH_PER_BAR, periods, forecast, summary)
+    wanted = summary["desalts"] or summary["rises"]
+    trends = trend_blocks(load_normalised(connection, run.id), summary) if wanted else []
+    opens_on_trends = summary["desalts"] and trends and not readings
+    if opens_on_trends:
+        opening = [Section("Outlook", [facts]), Section("Normalised trends", trends)]
+    else:
+        opening = [Section("Outlook", [facts, *(readings or [history]), *_outdated(summary)])]
     return [
-        Section("Outlook", [facts, *(readings or [history])]),
-        Section("Forecast", _forecast(forecast, summary)),
+        *opening,
+        *diagnosis_sections(summary),
+        *cost_sections(summary),
+        Section(
+            "Forecast", [*([history] if opens_on_trends else []), *_forecast(forecast, summary)]
+        ),
         Section("Cleanings and fouling rates", cleaning_blocks(summary, periods)),
-        *_normalised(days, summary),
+        Section("Normalised trends", [] if opens_on_trends else trends),
         *resistance_sections(connection, run, days, fits),
         *backwash_sections(connection, run, days),
         *maintenance_sections(summary),
         *model_sections(fits),
     ]
+
+
+def _outdated(summary: Summary) -> list[Text]:
+    words = (
+        "These conclusions were drawn by an earlier release. `foulwatch rebuild` adds the "
+        "normalised trends and the diagnosis, and may correct the advice."
+    )
+    return [Text(words, "muted")] if summary["desalts"] and "version" not in summary else []
 
 
 def _axis(summary: Summary) -> str:
@@ -72,33 +89,26 @@ def _axis(summary: Summary) -> str:
 def _history(
     permeability: pd.Series, periods: pd.DataFrame, forecast: pd.DataFrame, summary: Summary
 ) -> Chart:
-    odd = permeability.index.isin(pd.DatetimeIndex(summary["unsteady"]))
-    steady, left_out = permeability[~odd], permeability[odd]
+    reasons = left_out(permeability.index, summary)
+    steady = permeability[reasons == ""]
     traces = [charts.points("daily median", steady.index, steady, size=4)]
-    if len(left_out):
-        traces.append(charts.points("barely ran", left_out.index, left_out, charts.MUTED, 4))
-    traces += _rate_lines(periods) + _forecast_traces(forecast) + _cleaning_marks(summary)
+    for reason, own in permeability[reasons != ""].groupby(reasons):
+        traces.append(charts.points(str(reason), own.index, own, charts.MUTED, 4))
+    traces += _rate_lines(periods) + _forecast_traces(forecast) + cleaning_marks(summary)
+    captions = [
+        f"Excluded from {first} to {last}{': ' * bool(why)}{why.rstrip('.')}."
+        for first, last, why in summary["excluded"]
+    ]
     wide_range = steady.max() > 8 * steady.min()
     return charts.chart(
         "Permeability, cleanings and forecast",
         "Day",
         _axis(summary),
         traces,
-        caption="The axis is logarithmic." if wide_range else "",
+        caption=" ".join(captions + ["The axis is logarithmic."] * bool(wide_range)),
         yaxis={"type": "log" if wide_range else "linear"},
-        yaxis2={"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True},
+        yaxis2=MARK_AXIS,
     )
-
-
-def _cleaning_marks(summary: Summary) -> list[charts.Trace]:
-    """Along the foot of the chart, on an axis of their own."""
-    traces = []
-    for kind, (name, symbol, colour, size) in _MARKS.items():
-        if when := [c["day"] for c in summary["cleanings"] if c["kind"] == kind]:
-            trace = charts.points(name, when, [0.03] * len(when), colour, size)
-            trace["marker"]["symbol"] = symbol
-            traces.append({**trace, "yaxis": "y2", "hoverinfo": "x+name"})
-    return traces
 
 
 def _rate_lines(periods: pd.DataFrame) -> list[charts.Trace]:
@@ -129,45 +139,9 @@ def _forecast(forecast: pd.DataFrame, summary: Summary) -> list[Block]:
     recent = recent[recent.index[-1] - pd.Timedelta(days=60) :]
     traces = [charts.points("daily median", recent.index, recent), *_forecast_traces(forecast)]
     ends = pd.DatetimeIndex([recent.index[0], forecast.index[-1]])
-    for crossing, dash in zip(summary["crossings"], ("dash", "dot"), strict=False):
+    for crossing, dash in zip(summary["crossings"], ("dash", "dot", "dashdot"), strict=False):
         limit = [crossing["limit"] / LMH_PER_BAR] * 2
         traces.append(charts.line(crossing["words"], ends, limit, charts.MUTED, dash))
     caption = "The forecast assumes routine maintenance as before, and no recovery cleaning."
     chart = charts.chart("The next two weeks", "Day", _axis(summary), traces, caption=caption)
     return [chart, *threshold_tables(summary), backtest_table(summary)]
-
-
-def _normalised(days: pd.DataFrame, summary: Summary) -> list[Section]:
-    blocks: list[Block] = []
-    for name, unit, size in (("salt_passage", "%", 0.01), ("pressure_drop", "bar", BAR)):
-        values = days[f"{name}_normalised"].drop(pd.DatetimeIndex(summary["unsteady"])).dropna()
-        if values.empty:
-            continue
-        traces = [charts.points("daily median", values.index, values / size, size=4)]
-        if "reference" in (rise := summary["rises"].get(name, {})):
-            ends = [summary["reference"]["days"][0], summary["last_day"]]
-            for label, factor, dash in (
-                ("reference", 1, "solid"),
-                ("trigger", 1 + rise["trigger"], "dash"),
-            ):
-                level = [rise["reference"] * factor / size] * 2
-                traces.append(charts.line(label, ends, level, charts.MUTED, dash))
-        words = name.replace("_", " ")
-        title = f"{words.capitalize()} ({unit})"
-        # A start-up can be a hundred times the rest, and would flatten it.
-        top = 2.5 * max(values.quantile(0.95), values.tail(7).median())
-        beyond = int((values > top).sum()) if top > 0 else 0
-        blocks.append(
-            charts.chart(
-                f"Normalised {words}",
-                "Day",
-                title,
-                traces,
-                caption=f"Days above the axis: {beyond}." if beyond else "",
-                wide=False,
-                yaxis={"range": [0, float(top / size)]} if beyond else {},
-            )
-        )
-    caveat = "" if summary["corrected"] else " They are not corrected for temperature."
-    lead = Text(f"Scaled to the flux and flow of {summary['reference']['origin']}.{caveat}")
-    return [Section("Normalised trends", [lead, *blocks])] if blocks else []

@@ -2,24 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any
 
+from foulwatch.common.plurals import counted
 from foulwatch.db.database import Connection
 from foulwatch.db.findings import load_finding
 from foulwatch.db.runs import StoredRun
 from foulwatch.reports.blocks import Fact, Tone
 from foulwatch.reports.digits import number
+from foulwatch.reports.pages.train_summary import Summary, completed
 from foulwatch.units import BAR, LMH
 
-Summary = dict[str, Any]  # as modeling.trains.summary writes it
 LMH_PER_BAR = LMH / BAR
+_NAMED = {"leak": "a leak", "instrument": "a sensor's fault", "unclear": "of unclear cause"}
+# By the authority of the advice: where it comes from, and what is said once its day has come.
+_SOURCES = {
+    "sheet": "by your threshold",
+    "cost": "by a model's estimate of costs",
+    "makers": "by the makers' trigger",
+    "habit": "by this train's earlier cleanings",
+    "overdue": "by this train's earlier cleanings",
+}
+_REACHED: dict[str, tuple[str, Tone, str]] = {
+    "sheet": ("now", "bad", "Cleaning is due"),
+    "cost": ("now", "bad", "Cleaning is due"),
+    "makers": ("to consider", "warning", "Consider a cleaning"),
+    "overdue": ("to consider", "warning", "Consider a cleaning"),
+    "habit": ("at its usual point", "plain", "The train is where it is usually cleaned"),
+}
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """The answer in sentences and as four facts. `trend` is in LMH/bar on the recent `days`."""
+    """The answer in sentences and as facts. `trend` is in LMH/bar on the recent `days`.
+
+    `countdown` is `next_due` without its dates, for a page whose headline has given them.
+    """
 
     headline: str
     tone: Tone
@@ -29,6 +48,11 @@ class Outlook:
     next_due: Fact
     days: list[str] = field(default_factory=list)
     trend: list[float] = field(default_factory=list)
+    countdown: Fact | None = None
+    finding: Fact | None = None
+    due_day: str | None = None
+    process: str | None = None
+    corrected: bool = False
 
     @property
     def facts(self) -> list[Fact]:
@@ -45,6 +69,7 @@ def outlook_of(summary: Summary | None) -> Outlook:
         labels = ("Permeability", "Fouling rate", "Last cleaning", "Next cleaning")
         level, rate, last, due = (Fact(label, None, detail=reason) for label in labels)
         return Outlook(reason, "muted", level, rate, last, due)
+    summary = completed(summary)
     days = [day for day, _ in summary["recent"]]
     trend = [value / LMH_PER_BAR for _, value in summary["recent"]]
     level = Fact(
@@ -53,11 +78,30 @@ def outlook_of(summary: Summary | None) -> Outlook:
         "LMH/bar",
         f"median on {days[-1]}",
     )
-    (rate, fouls), (last, worked), (due, when) = _rate(summary), _last(summary), _due(summary)
-    caveat = "" if summary["corrected"] else " None of this is corrected for temperature."
+    (rate, fouls), (last, worked) = _rate(summary), _last(summary)
+    (due, countdown, when), (finding, wrong) = _due(summary), _finding(summary)
+    caveat = "" if summary["corrected"] else "None of this is corrected for temperature."
     tones: list[Tone] = ["bad", "warning", "good"]
-    tone: Tone = next((tone for tone in tones if tone in (last.tone, due.tone)), "plain")
-    return Outlook(f"{fouls} {worked} {when}{caveat}", tone, level, rate, last, due, days, trend)
+    shown = (last.tone, due.tone, finding and finding.tone)
+    tone: Tone = next((tone for tone in tones if tone in shown), "plain")
+    headline = " ".join(filter(None, (wrong, fouls, worked, when, caveat)))
+    return Outlook(
+        *(headline, tone, level, rate, last, due, days, trend, countdown, finding),
+        *(summary["advice"]["clean"]["day"], summary["process"], summary["corrected"]),
+    )
+
+
+def is_damage(found: Summary) -> bool:
+    return found["cause"] in ("oxidation", "leak")
+
+
+def where(found: Summary) -> str:
+    return f"stage {found['stage']}" if found["stage"] else "the whole train"
+
+
+def day_range(advice: Summary) -> str:
+    latest = f"to {advice['latest']}" if advice["latest"] else "or later"
+    return f"{advice['earliest']} {latest}"
 
 
 def percent(fraction: float) -> str:
@@ -112,36 +156,63 @@ def _last(summary: Summary) -> tuple[Fact, str]:
     return Fact(f"Last {event}", day, detail=verdict, tone=tone), f"{named} {verdict}."
 
 
-def _due(summary: Summary) -> tuple[Fact, str]:
-    value, detail, tone = _next_cleaning(summary)
-    sentence = {
-        "now": f"Cleaning is due: {detail}.",
-        "not within the horizon": f"No cleaning is due: {detail}.",
-        None: f"{detail[0].upper()}{detail[1:].rstrip('.')}.",
-    }.get(value, f"The next cleaning is due {value}: {detail}.")
-    return Fact("Next cleaning", value, detail=detail, tone=tone), sentence
+def _finding(summary: Summary) -> tuple[Fact | None, str]:
+    """The gravest thing that is wrong now: damage, then a sensor, then a deposit in one place."""
+    found = [d for d in summary["diagnoses"] if d["open"]]
+    found.sort(key=lambda d: (not is_damage(d), d["cause"] != "instrument", not d["stage"]))
+    aged = "The membranes are ageing." if summary["ageing"] else ""
+    if not found:
+        detail = "cleaning no longer restores the baseline"
+        return Fact("Finding", "ageing", detail=detail, tone="warning") if aged else None, aged
+    worst, cause = found[0], _NAMED.get(found[0]["cause"], found[0]["cause"])
+    detail = f"in {where(worst)} since {worst['since']}"
+    if is_damage(worst):
+        fact = Fact("Finding", worst["cause"], detail=detail, tone="bad")
+        return fact, f"Damage is suspected: {cause} {detail}."
+    tone: Tone = "warning" if aged or worst["cause"] == "instrument" else "plain"
+    fact = Fact("Finding", worst["cause"], detail=detail + ", and ageing" * bool(aged), tone=tone)
+    opening = "There is a change" if worst["cause"] == "unclear" else "The signs point to"
+    return fact, f"{opening} {cause} {detail}. {aged}".strip()
 
 
-def _next_cleaning(summary: Summary) -> tuple[str | None, str, Tone]:
-    crossings, horizon = summary["crossings"], summary["horizon_days"]
-    passed = [(c["crossed"], c["words"]) for c in crossings if c["crossed"]]
-    for name, rise in summary["rises"].items():
-        if rise["crossed"]:
-            words = f"a {100 * rise['trigger']:.3g} % rise of normalised {name.replace('_', ' ')}"
-            passed.append((rise["crossed"], words))
-    if passed:
-        day, words = min(passed)
-        return "now", f"{words} was reached on {day}", "bad"
-    if summary["no_forecast"]:
-        return None, summary["no_forecast"], "plain"
-    if not crossings:
-        return None, "set [thresholds] in the sheet to see when the next cleaning is due", "plain"
-    first = min(crossings, key=lambda c: (c["expected"] or "never", c["earliest"] or "never"))
-    if not first["expected"]:
-        detail = f"{first['words']} is not expected within {horizon} days"
-        risk = f", though the band reaches it on {first['earliest']}" if first["earliest"] else ""
-        return "not within the horizon", detail + risk, "good"
-    wait = date.fromisoformat(first["expected"]) - date.fromisoformat(summary["last_day"])
-    detail = f"{first['words']} is expected then (90 % range: {first['range']})"
-    near = wait.days <= summary["notice_days"]
-    return f"about {first['expected']}", detail, "warning" if near else "good"
+def _due(summary: Summary) -> tuple[Fact, Fact, str]:
+    """The next cleaning with its dates, without them, and in a sentence."""
+    advice, label = summary["advice"]["clean"], "Next cleaning"
+    day, authority, note = advice["day"], advice["authority"], advice["note"]
+    reason = note[0].lower() + note[1:].rstrip(".")
+    if not day and authority in (None, "", "trouble"):
+        fact = Fact(label, None, detail=note)
+        return fact, fact, note
+    if not day:
+        risk = f", though its range starts on {advice['earliest']}" if advice["earliest"] else ""
+        source = _SOURCES[authority]
+        earliest = f"; at the earliest {advice['earliest']}" if advice["earliest"] else ""
+        fact = Fact(label, "not within the horizon", detail=source + earliest, tone="good")
+        return fact, replace(fact, detail=source), f"No cleaning is due: {reason}{risk}."
+    wait = (date.fromisoformat(day) - date.fromisoformat(summary["last_day"])).days
+    is_own, source = authority in ("sheet", "cost"), _SOURCES[authority]
+    if wait <= 0:
+        value, tone, opening = _REACHED[authority]
+        reason = (
+            f"by a model's estimate the cheapest day was {day}" if authority == "cost" else reason
+        )
+        fact = Fact(label, value, detail=reason, tone=tone)
+        return fact, replace(fact, detail=source), f"{opening}: {reason}."
+    tone = "good" if wait > summary["notice_days"] else "warning" if is_own else "plain"
+    reason = (
+        "by a model's estimate the cycle costs least if it ends then"
+        if authority == "cost"
+        else reason
+    )
+    detail = f"{reason} ({'range' if authority == 'cost' else '90 % range'}: {day_range(advice)})"
+    opening = "The next cleaning is due" if is_own else "The next cleaning would come"
+    return (
+        Fact(label, f"about {day}", detail=detail, tone=tone),
+        Fact(
+            label,
+            f"in {counted(wait, 'day')}",
+            detail=f"from the last reading, {source}",
+            tone=tone,
+        ),
+        f"{opening} about {day}: {detail}.",
+    )

@@ -5,14 +5,19 @@ from __future__ import annotations
 import pandas as pd
 
 from foulwatch.reports.blocks import Block, Section, Table, Text
-from foulwatch.reports.pages.train_outlook import LMH_PER_BAR, Summary, interval, percent
+from foulwatch.reports.pages.train_outlook import LMH_PER_BAR, interval, percent
+from foulwatch.reports.pages.train_summary import Summary
+
+_AS_STORED = ("day", "kind", "source", "recipe", "gain")
+_CHEAPEST = "Cheapest day, a model's estimate"
 
 
 def threshold_tables(summary: Summary) -> list[Block]:
-    beyond = "not within the horizon"
+    settling = any(c.get("waits") for c in summary["crossings"])
+    beyond = "once the train has settled" if settling else "not within the horizon"
     rows = [
         [
-            c["words"],
+            c["words"] + ", for information" * (c["authority"] == "information"),
             c["limit"] / LMH_PER_BAR,
             f"reached on {c['crossed']}" if c["crossed"] else c["expected"] or beyond,
             None if c["crossed"] else c["range"] or beyond,
@@ -41,21 +46,6 @@ def backtest_table(summary: Summary) -> Table:
 
 
 def cleaning_blocks(summary: Summary, periods: pd.DataFrame) -> list[Block]:
-    cleanings = Table(
-        ["Day", "Kind", "Source", "Gain", "After it (LMH/bar)", "Of the one before (%)", "Note"],
-        [
-            [
-                *(c["day"], c["kind"], c["source"], c["gain"]),
-                c["level"] and c["level"] / LMH_PER_BAR,
-                c["restored"] and 100 * c["restored"],
-                f"{'Fell short. ' if c['shortfall'] else ''}{c['note']}",
-            ]
-            for c in reversed(summary["cleanings"])
-            if c["kind"] != "maintenance"
-        ],
-        "Gain is the median permeability of three operating days after, over that of three before.",
-        "No recovery cleaning was logged or detected.",
-    )
     rates = Table(
         [
             "Period",
@@ -79,7 +69,49 @@ def cleaning_blocks(summary: Summary, periods: pd.DataFrame) -> list[Block]:
         ],
         "A period lies between recovery cleanings, replacements or stops of over a month.",
     )
-    return [_lasting_loss(summary), cleanings, rates]
+    return [_lasting_loss(summary), _cleanings(summary), *_recipes(summary), rates]
+
+
+def _cleanings(summary: Summary) -> Table:
+    """A column that no cleaning has a value for is left out."""
+    done = [c for c in reversed(summary["cleanings"]) if c["kind"] != "maintenance"]
+    columns = {
+        **{name.capitalize(): [c.get(name) for c in done] for name in _AS_STORED},
+        "After it (LMH/bar)": [c["level"] and c["level"] / LMH_PER_BAR for c in done],
+        "Of the one before (%)": [_in_percent(c["restored"]) for c in done],
+        "Lost flow regained (%)": [_in_percent(c.get("flow_regained")) for c in done],
+        _CHEAPEST: [c.get("cheapest") for c in done],
+        "Note": [f"{'Fell short. ' if c['shortfall'] else ''}{c['note']}" for c in done],
+    }
+    shown = {name: values for name, values in columns.items() if any(values)}
+    caption = (
+        "Gain is the median permeability of three operating days after, over that of three before. "
+        "What was regained is judged once any peak has gone."
+    )
+    if _CHEAPEST in shown:
+        caption += " The cheapest day is what [costs] would have advised just before the cleaning."
+    rows = [list(row) for row in zip(*shown.values(), strict=True)]
+    return Table(list(shown), rows, caption, "No recovery cleaning was logged or detected.")
+
+
+def _recipes(summary: Summary) -> list[Table]:
+    rows = [
+        [
+            *(r["name"], r["cleanings"], r["gain"]),
+            *(_in_percent(r[name]) for name in ("flow_regained", "least", "most", "drop_removed")),
+        ]
+        for r in summary["recipes"]
+    ]
+    headers = ["Recipe", "Cleanings", "Gain", "Lost flow regained (%)", "Least (%)", "Most (%)"]
+    caption = (
+        "Medians by recipe. A recipe is usually chosen to suit the deposit, so this is no trial: "
+        "trust a difference only where the ranges lie apart."
+    )
+    return [Table([*headers, "Added pressure drop removed (%)"], rows, caption)] if rows else []
+
+
+def _in_percent(share: float | None) -> int | None:
+    return None if share is None else round(100 * share)
 
 
 def _lasting_loss(summary: Summary) -> Text:
