@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from foulwatch import modeling
 from foulwatch.cli.app import app
 from foulwatch.db import views
 from foulwatch.ingest.sheets import check_sheet
@@ -93,10 +94,19 @@ def test_commands(demo, page):
 
 def test_python(demo):
     scope = {}
-    for page in ("docs/commands.md", "docs/methods/trains.md", "docs/methods/estimators.md"):
+    for page in ("docs/notebook.md", "docs/methods/trains.md", "docs/methods/estimators.md"):
         for example in examples(page, "python"):
             exec(example, scope)
     assert len(scope["runs"]) == 19
+    stored = demo.query("select rm_per_m from resistances where run = 'milk-001'").rm_per_m[0]
+    assert scope["run"].resistances.rm_per_m[0] == pytest.approx(stored, rel=1e-9)
+    assert scope["rm"] == pytest.approx(stored, rel=0.02)
+
+
+def test_the_notebook_page_lists_every_public_function():
+    page = (ROOT / "docs/notebook.md").read_text(encoding="utf-8")
+    for name in modeling.__all__:
+        assert f"`{name}`" in page and getattr(modeling, name).__doc__, name
 
 
 def test_queries(demo_output):
@@ -130,6 +140,11 @@ def test_the_example_sheet_and_settings_are_valid():
     assert settings.schedule.model_dump(exclude={"folders"}) == Settings().schedule.model_dump(
         exclude={"folders"}
     )
+
+
+def test_the_example_sources_are_valid():
+    for example in examples("docs/sources.md", "toml"):
+        assert len(validated(Settings, tomllib.loads(example), "example").source) == 1
 
 
 def test_every_command_is_listed():
