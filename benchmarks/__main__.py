@@ -10,7 +10,7 @@ from benchmarks.harness import peak_memory
 
 NAMES = (
     *("readers", "importing", "resistances", "estimators", "laws", "diafiltration", "fibre"),
-    *("forecast", "contest", "refitting", "pages", "sources", "scale", "idling"),
+    *("forecast", "contest", "refitting", "pages", "editor", "sources", "scale", "idling"),
 )
 
 

@@ -74,7 +74,7 @@ def save(page, lab, name):
     for column, shown in previewed.items():
         if shown != "not known":
             assert stored[column] == pytest.approx(checked[column], rel=1e-12)
-            assert shown.split()[0] == number(stored[column] / 1e12)
+            assert shown.split() == [number(stored[column] / 1e12), "×10¹²", "1/m"]
     return stored[list(FIGURES)].tolist()
 
 

@@ -85,6 +85,7 @@ def _left_out(run: MeasuredRun) -> list[Block]:
     blocks: list[Block] = []
     if "accounts" in run.views:
         totals = run.accounts.groupby("use", sort=False)[["hours", "permeate_l"]].sum(min_count=1)
+        totals = totals.sort_values("hours", ascending=False)
         uses: list[list[Cell]] = [
             [str(use), hours, litres] for use, hours, litres in totals.itertuples() if hours
         ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from foulwatch.dashboard.editor.questions import ListOf, Question
@@ -114,6 +114,10 @@ class Answers:
             doubts = self.doubts((listed.name, n), f"{listed.one.capitalize()} {n + 1}")
             inputs = [self.input(column, listed.name, n) for column in columns or listed.columns]
             rows.append(Row(inputs, doubts, doubted, control("remove", listed.name, n)))
+        if len(said := [d.reason for row in rows for d in row.doubts]) > 1 == len(set(said)):
+            # One reason for them all is given, and confirmed, once.
+            shared = Doubt(listed.title, said[0], control("confirm", listed.name))
+            return [replace(row, doubts=[shared] * (row is rows[0])) for row in rows]
         return rows
 
 

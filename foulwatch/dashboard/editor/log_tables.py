@@ -18,6 +18,7 @@ from foulwatch.reports.digits import unit_text
 from foulwatch.sheet.editing import tables_at, value_at
 
 _WIDEST_CELL = 28
+_IN_VIEW = 6  # columns
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class ShownColumn:
 
 @dataclass(frozen=True)
 class LogTable:
-    """The columns that are used come first. `reading` are the keys for how the file is written."""
+    """In a wide log the columns in use come first. `reading` says how the file is written."""
 
     title: str
     reading: Sequence[Input]
@@ -52,6 +53,7 @@ def log_table(answers: Answers, number: int, head: LogHead | Refusal) -> LogTabl
         return LogTable(title, reading, remove, fault=str(head))
     uses = head.uses(log)
     order = sorted(head.cells, key=lambda n: (n not in uses, uses.get(n) not in (DATE, TIME), n))
+    order = sorted(order) if len(order) <= _IN_VIEW else order
     shown = [n for n in order if n in uses or head.headings[n].name or any(head.cells[n])]
     columns = [_column(answers, number, head, n, uses.get(n, "")) for n in shown]
     unshown = len(head.headings) - len(head.cells)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
@@ -18,14 +18,14 @@ from foulwatch.pipeline.editing.preview import Preview
 from foulwatch.pipeline.measure import MeasuredRun
 from foulwatch.reports import charts
 from foulwatch.reports.digits import titled
-from foulwatch.reports.pages.run_signals import _PHASE_COLOURS as PHASE_COLOURS
+from foulwatch.reports.pages.run_signals import PHASE_COLOURS
 from foulwatch.reports.thinning import broken_at_gaps
 from foulwatch.sheet.moments import to_us
 from foulwatch.units import BAR, LMH
 
 _POINTS = 1200
-_MOST_SHADED = 120
-_MARGINS = {"l": 56, "r": 12, "t": 24, "b": 44}
+_MOST_SHADED, _MOST_NAMED = 120, 12
+_MARGINS = {"l": 56, "r": 12, "t": 40, "b": 44}
 _USUAL_PX, _TITLE_PX = 400, 24
 _AS_LOGGED = "#6b7280"
 _FIRST = (*FLUX_SOURCES, "tmp", "feed_pressure", "mode")
@@ -54,7 +54,7 @@ def editor_plot(preview: Preview, run: MeasuredRun | None) -> dict[str, Any] | N
             signal.time_us, values
         )
     layout = _layout(list(panels), axis)
-    layout["shapes"] = _shading(_stretches(preview, run), axis)
+    _shade(layout, _stretches(preview, run), axis)
     data = [_line(title, panels[title], n, axis) for n, title in enumerate(panels, 1)]
     return {"data": data, "layout": layout}
 
@@ -109,23 +109,16 @@ def _stretches(preview: Preview, run: MeasuredRun | None) -> Sequence[Stretch]:
     return [phase for phase in found if phase.kind != "idle"]
 
 
-def _shading(stretches: Sequence[Stretch], axis: TimeAxis) -> list[Mapping[str, Any]]:
-    shapes: list[Mapping[str, Any]] = []
+def _shade(layout: dict[str, Any], stretches: Sequence[Stretch], axis: TimeAxis) -> None:
+    """A band for each, with its name above it unless they are many."""
+    layout["shapes"] = []
     for phase in stretches[:_MOST_SHADED]:
-        x0, x1 = charts.plain(axis.positions([phase.start_us, phase.end_us]))
-        name = "left out" if phase.kind == "idle" else phase.kind
-        shapes.append(
-            {
-                "type": "rect",
-                "layer": "below",
-                "x0": x0,
-                "x1": x1,
-                "yref": "paper",
-                "y0": 0,
-                "y1": 1,
-                "line": {"width": 0},
-                "fillcolor": charts.translucent(_COLOURS[phase.kind], 0.18),
-                "label": {"text": name * (len(stretches) <= 12), "textposition": "bottom center"},
-            }
-        )
-    return shapes
+        instants = [phase.start_us, (phase.start_us + phase.end_us) // 2, phase.end_us]
+        start, middle, end = charts.plain(axis.positions(instants))
+        band = {"type": "rect", "layer": "below", "yref": "paper", "y0": 0, "y1": 1}
+        look = {"fillcolor": charts.translucent(_COLOURS[phase.kind], 0.18), "line": {"width": 0}}
+        layout["shapes"].append({**band, **look, "x0": start, "x1": end})
+        if len(stretches) <= _MOST_NAMED:
+            name = "left out" if phase.kind == "idle" else phase.kind
+            above = {"x": middle, "yref": "paper", "y": 1, "yanchor": "bottom", "yshift": 16}
+            layout["annotations"].append({"text": f"<b>{name}</b>", "showarrow": False, **above})

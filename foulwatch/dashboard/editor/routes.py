@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 from dataclasses import replace
+from functools import cache
 from typing import Annotated, Any
+from zoneinfo import available_timezones
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import RedirectResponse
@@ -185,9 +187,14 @@ def _context(form: Form) -> dict[str, Any]:
     return {"form": form, "control": control}
 
 
+@cache
+def _zones() -> list[str]:
+    return sorted(zone for zone in available_timezones() if "/" in zone or zone == "UTC")
+
+
 def _editor_page(editor: Editor, opened: OpenSheet, page: Page, here: str) -> Response:
     form = form_of(editor.workspace, editor.database, opened)
-    return shown(page, here, template="editor/editor.html", **_context(form))
+    return shown(page, here, template="editor/editor.html", zones=_zones(), **_context(form))
 
 
 def _drop_page(editor: Editor, troubles: list[str], fault: str = "") -> Response:

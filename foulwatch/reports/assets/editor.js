@@ -76,7 +76,7 @@ function match(old, next) {
 }
 
 function update(node, wanted) {
-  if (node.nodeType !== Node.ELEMENT_NODE) return wanted.data === node.data ? node : wanted;
+  if (node.nodeType !== Node.ELEMENT_NODE) return Object.assign(node, { data: wanted.data });
   if ("keep" in node.dataset) return node;
   if ("open" in wanted.dataset && !("open" in node.dataset)) node.open = true; // it has news
   const isControl = node.matches("input:not([type=radio]), select, textarea");

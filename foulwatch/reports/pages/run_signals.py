@@ -26,7 +26,7 @@ from foulwatch.units import BAR, LMH, SECOND_US
 _POINTS = 1500
 _MOST_STRIPS = 200
 _MOST_PHASES = 60
-_PHASE_COLOURS = {
+PHASE_COLOURS = {
     "water": "#56B4E9",
     "rinse": "#009E73",
     "feed": "#E69F00",
@@ -74,7 +74,7 @@ class Traces:
                 "layer": "below",
                 "x0": float(self.x(phase.start_us)),
                 "x1": float(self.x(phase.end_us)),
-                "fillcolor": charts.translucent(_PHASE_COLOURS[PHASE_KINDS[phase.kind]], 0.09),
+                "fillcolor": charts.translucent(PHASE_COLOURS[PHASE_KINDS[phase.kind]], 0.09),
                 "line": {"width": 0},
                 "label": {
                     "text": PHASE_KINDS[phase.kind] * (labelled and len(phases) <= 12),
