@@ -142,7 +142,7 @@ def _dead(
         dead[name] |= dropouts(name, {**moving, name: sound[name]}, is_train)
     for flag in earlier:
         if flag.reason == STUCK and flag.channel in dead:
-            dead[flag.channel] |= still_dead(sound[flag.channel], flag.end_us)
+            dead[flag.channel] |= still_dead(flag.channel, sound, flag)
     return {name: sound[name].time_us[rows] for name, rows in dead.items()}
 
 

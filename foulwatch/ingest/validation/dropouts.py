@@ -7,12 +7,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from foulwatch.channels import CUMULATIVE, PRESSURES, split_stage
+from foulwatch.common.records import Flag
 from foulwatch.ingest.validation.series import (
     ANALOG,
     CONDUCTIVITIES,
     FLOWS,
     HYDRAULIC,
     METERED,
+    SLOWEST_STEP_US,
     Indices,
     Instants,
     Mask,
@@ -32,9 +34,11 @@ Channels = Mapping[str, Series]
 
 _HOUR_US = HOUR * SECOND_US
 _NO_SIGNAL = 0.01  # of a channel's level at work
+_ALL_NOISE = 0.3
+_NOISE_REACH = 10
 _CLEAR_OF_ZERO = 0.05  # of that level
 _CLEAR_OF_FREEZING_K = 2.0
-_FEWEST_LIVE = 10
+_FEWEST_BESIDE = 10
 _MOSTLY = 0.8
 _RECURRING = 10  # so many zeros in a flow or pressure are part of how the plant is run
 _LEAST_DROPOUT = 4  # equal readings; fewer are a spike
@@ -48,34 +52,51 @@ _LEAP = 0.2  # of the reading
 _LEAP_K = 4.0  # changes viscosity, and so flow or pressure, by a tenth
 _STEADY = 0.05
 _MOVED = 0.25
+_FEED_SIDE = ("feed_flow", "retentate_flow", "feed_pressure", "retentate_pressure")
 _DRIVING = ("tmp", "feed_pressure")
 
 
 def dropouts(name: str, channels: Channels, is_train: bool) -> Mask:
-    """The readings of a channel that has dropped out or stopped dead, as others bear out."""
+    """The readings of a channel that has dropped out or stopped dead, as others bear out.
+
+    Besides the rules below, a noisy gauge is dead after `_LEAST_DEAD` equal readings if flow or
+    another gauge moves meanwhile. Values that are held repeat by design.
+    """
     series, quantity = channels[name], split_stage(name)[1]
     if len(series) < _LEAST_DROPOUT or quantity not in (*HYDRAULIC, *ANALOG, *CUMULATIVE):
         return np.zeros(len(series), bool)
     if quantity in CUMULATIVE:
         return _total_lost(series) & (is_train or quantity == "permeate_volume")
     found = _without_signal(name, channels, is_train) | _leapt(name, channels)
-    if not series.held:
-        for first, last in _stopped_dead(name, channels, is_train):
-            found[first + 1 : last + 1] = True
+    if quantity in PRESSURES and not series.held:
+        for first, last in dead_stretches(series):
+            reads_work = abs(series.values[first]) > _MOVED * series.working_level
+            found[first + 1 : last + 1] |= reads_work and _others_move(name, channels, first, last)
+    if is_train and not series.held:
+        working = permeating(channels, series.time_us)
+        found[working] |= _frozen(quantity, series[working])
     return found
 
 
-def still_dead(series: Series, flagged_until_us: int) -> Mask:
-    """The readings that go on unchanged from one that was found dead before.
+def still_dead(name: str, channels: Channels, flag: Flag) -> Mask:
+    """The readings that go on from a flag as it ended: unchanged, or as noise around zero.
 
-    A train is checked stretch by stretch, and a sensor may stay dead for longer than one.
+    A train is checked stretch by stretch, and a sensor may stay dead for longer than one. Noise
+    changes by `_ALL_NOISE` of its median size at each reading, and stays within `_NOISE_REACH`
+    times that size. What is read during stops does not count.
     """
-    found = np.zeros(len(series), bool)
-    row = int(np.searchsorted(series.time_us, flagged_until_us))
-    if row < len(series) and flagged_until_us >= series.time_us[0]:
-        alive = np.append(series.values[row:] != series.values[row], True)
-        found[row : row + alive.argmax()] = True
-    return found
+    series = channels[name]
+    sizes = np.abs(_above_zero(name, series.values))
+    first, after = np.searchsorted(series.time_us, [flag.start_us, flag.end_us + 1])
+    if first == after:
+        return np.zeros(len(series), bool)
+    dead = series.values == series.values[after - 1]
+    level = typical(sizes[after - 1 : after + _SIDE])
+    if typical(np.abs(np.diff(sizes[after - 1 : after + _SIDE]))) > _ALL_NOISE * level:
+        dead |= sizes <= _NOISE_REACH * max(level, typical(sizes[first:after]))
+    alive = ~dead & permeating(channels, series.time_us)
+    end = after + np.append(alive[after:], True).argmax()
+    return dead & spanned(len(series), np.array([first]), np.array([end]))
 
 
 def _above_zero(name: str, values: Values) -> Values:
@@ -86,27 +107,34 @@ def _above_zero(name: str, values: Values) -> Values:
 def _without_signal(name: str, channels: Channels, is_train: bool) -> Mask:
     """Readings of nothing while the rig works, from a sensor that otherwise reads well above it.
 
-    Nothing is exactly 0 °C, or else under `_NO_SIGNAL` of the level at work. The rig works for
+    Nothing is under `_NO_SIGNAL` of the level at work, counted from 0 °C. The rig works for
     `_MOSTLY` of such a run or for an hour of it. Of the other readings at work, nine tenths are
     over `_CLEAR_OF_ZERO` of the level, or `_CLEAR_OF_FREEZING_K` above freezing. In a train, a
     conductivity or temperature needs no others: no water has none of either for long.
     """
     series, quantity = channels[name], split_stage(name)[1]
     none = np.zeros(len(series), bool)
-    sizes = np.abs(_above_zero(name, series.values))
+    sizes = _above_zero(name, series.values)
+    # A broken current loop reads below its range, and these never fall below zero at work.
+    sizes = np.maximum(sizes, 0) if quantity in _FEED_SIDE else np.abs(sizes)
     if sizes.min() > _NO_SIGNAL * sizes.max() or not _zero_is_telling(name, channels, is_train):
         return none
     working = _at_work(name, channels)
-    if not len(read := sizes[working & (sizes > 1e-9)]) and not working.any():
-        return none
+    read = sizes[working & (sizes > 1e-9)]
     read = read[:: len(read) // 2000 + 1]
     level = np.quantile(read, 0.9) if len(read) else 0.0
-    nothing = max(_NO_SIGNAL * level * (quantity != "temperature"), 1e-9)
-    if len(live := read[read > nothing]) < _FEWEST_LIVE:
+    nothing = max(_NO_SIGNAL * level, 1e-9)
+    small = read[read <= nothing]
+    if 0 < typical(np.abs(np.diff(small))) < _STEADY * typical(small):
+        nothing = 1e-9  # a small signal and no noise, so the large readings are the odd ones
+    live = read[read > nothing]
+    if len(live) < (3 if series.step_us > SLOWEST_STEP_US else _FEWEST_BESIDE):
         clear = is_train and quantity in ("temperature", *CONDUCTIVITIES)
     else:
         least = _CLEAR_OF_FREEZING_K if quantity == "temperature" else _CLEAR_OF_ZERO * level
-        clear = np.quantile(live, 0.1) > max(least, 3 * series.resolution)
+        # A coarse display may round a true reading down to zero; one that never varies cannot.
+        digit = np.diff(np.unique(live)).min(initial=np.inf)
+        clear = np.quantile(live, 0.1) > max(least, 3 * digit if digit < np.inf else 0.0)
     if not clear or not (working & (sizes <= nothing)).any():
         return none
     first, after = stretches(sizes <= nothing)
@@ -157,19 +185,20 @@ def _leapt(name: str, channels: Channels) -> Mask:
     first, last = series.still_runs(_LEAST_DROPOUT)
     still, outside = series.values[first], np.array([first - 1, last + 1])
     beside = series.values.take(outside, mode="clip")
-    least = _LEAP_K if quantity == "temperature" else _LEAP * np.fmax(abs(still), abs(beside))
-    side, run = np.nonzero(np.abs(still - beside) > least)
+    side, run = np.nonzero(_is_leap(quantity, still, beside))
     first, last, outside = first[run], last[run], outside[side, run]
     zero = np.abs(_above_zero(name, still[run])) < 1e-9
     odd = zero & (quantity not in (*METERED, *_DRIVING))
     odd[~zero] = _chance(series, first[~zero], last[~zero]) < _BY_CHANCE_AFTER_A_LEAP
-    if odd.any() and series.scatter:
+    if odd.any() and len(series.moves) > _FEWEST_BESIDE:  # else no last digit shows
         odd &= np.abs(series.values[first] - series.values[outside]) >= 10 * series.resolution
     found = np.zeros(len(series), bool)
     if odd.any():
         odd[odd] = _unnoticed(
             name, channels, *series.time_us[np.array([first, last, outside])[:, odd]]
         )
+    if quantity == "retentate_flow" and np.sum(odd & zero) >= 2 * _RECURRING:
+        odd &= ~zero
     for start, end, is_zero in zip(first[odd], last[odd], zero[odd], strict=True):
         found[start : end + 1] |= is_zero or _noisy_beside(series, start, end)
     return found
@@ -207,32 +236,27 @@ def _unnoticed(
     return steady
 
 
-def _stopped_dead(name: str, channels: Channels, is_train: bool) -> Iterator[tuple[int, int]]:
-    """The first and last of equal readings from a sensor that is noisy right beside them.
+def _frozen(quantity: str, at_work: Series) -> Mask:
+    """Equal readings over `_DEAD_IN_A_TRAIN_US` of a train's running time, from a noisy sensor.
 
-    A pressure is dead after `_LEAST_DEAD` readings if flow or another gauge moves. In a train at
-    work, any sensor is dead after `_DEAD_IN_A_TRAIN_US`, if its noise gives so many equal readings
-    less often than `_BY_CHANCE`.
+    Its noise gives so many less often than `_BY_CHANCE`. The first is a true reading, unless a leap
+    reaches it. Zero is left to the rules that know when it is real.
     """
-    series, quantity = channels[name], split_stage(name)[1]
+    first, last = at_work.still_runs(_LEAST_DROPOUT)
+    long = ((last - first) * at_work.step_us >= _DEAD_IN_A_TRAIN_US) & (at_work.values[first] != 0)
+    first, last = first[long], last[long]
+    unlikely = _chance(at_work, first, last) < _BY_CHANCE
+    found = np.zeros(len(at_work), bool)
+    for start, end in zip(first[unlikely].tolist(), last[unlikely].tolist(), strict=True):
+        still, before = at_work.values[[start, max(start - 1, 0)]]
+        is_true = start > 0 and not _is_leap(quantity, still, before)
+        found[start + is_true : end + 1] = _noisy_beside(at_work, start, end)
+    return found
 
-    def reads_work(row: int) -> bool:
-        size = abs(series.values[row])
-        return quantity not in HYDRAULIC or bool(size > _MOVED * series.working_level)
 
-    if quantity in PRESSURES:
-        for first, last in dead_stretches(series):
-            if reads_work(first) and _others_move(name, channels, first, last):
-                yield first, last
-    if is_train:
-        starts, ends = series.still_runs(_LEAST_DROPOUT)
-        long = series.time_us[ends] - series.time_us[starts] >= _DEAD_IN_A_TRAIN_US
-        starts, ends = starts[long], ends[long]
-        unlikely = _chance(series, starts, ends) < _BY_CHANCE
-        for first, last in zip(starts[unlikely].tolist(), ends[unlikely].tolist(), strict=True):
-            odd = reads_work(first) and _noisy_beside(series, first, last)
-            if odd and permeating(channels, series.time_us[first:last]).any():
-                yield first, last
+def _is_leap(quantity: str, one: Values, other: Values) -> Mask:
+    least = _LEAP_K if quantity == "temperature" else _LEAP * np.fmax(abs(one), abs(other))
+    return np.asarray(np.abs(one - other) > least)
 
 
 def dead_stretches(series: Series) -> Iterator[tuple[int, int]]:
@@ -258,7 +282,7 @@ def _changing(series: Series, first: Indices, last: Indices) -> Values:
     for edges in ((first - _SIDE, first), (last, last + _SIDE)):
         start, end = np.clip(edges, 0, len(series) - 1)
         moves = np.searchsorted(series.moves, end) - np.searchsorted(series.moves, start)
-        shares.append(moves / np.maximum(end - start, _SIDE // 2))
+        shares.append(moves / np.maximum(end - start, _FEWEST_BESIDE))
     return np.maximum(*shares)
 
 
@@ -271,7 +295,7 @@ def _is_noisy(values: Values) -> bool:
     """Neither a ramp nor a last digit that flickers."""
     changes = np.diff(values)
     signs = np.sign(changes[changes != 0])
-    if len(values) < _SIDE // 2 or len(signs) < _CHANGING * len(changes):
+    if len(values) < _FEWEST_BESIDE or len(signs) < _CHANGING * len(changes):
         return False
     turns = np.count_nonzero(np.diff(signs))
     halves = np.array_split(values, 2)

@@ -56,9 +56,13 @@ def missing(log: MergedLog, window: Window) -> Iterator[Flag]:
         first, after = stretches(empty)
         before, following = (log.time_us.take(row, mode="clip") for row in (first - 1, after))
         silent = following - before + step * ((first == 0) | (after == len(empty)))
+        # Where the whole log pauses, another tag's row may still trail this one's by a moment.
+        last_empty, first_empty = log.time_us[after - 1], log.time_us[first]
+        amid = (last_empty - before > step / 4) | (first == 0)
+        amid &= (following - first_empty > step / 4) | (after == len(empty))
         first, after = np.clip([first, after], inside.start, inside.stop)
         skipped = silent > (log.hold_us or step * (_STEPS if is_sparse else _SKIPPED))
-        skipped &= after > first
+        skipped &= amid & (after > first)
         spans = zip(log.time_us[first[skipped]], log.time_us[after[skipped] - 1], strict=True)
         yield from (Flag(name, "missing", int(start), int(end), 0) for start, end in spans)
 

@@ -81,7 +81,7 @@ class Series:
     @cached_property
     def moves(self) -> Indices:
         """The readings after which the value changes."""
-        return np.flatnonzero(self.changes != 0)
+        return np.flatnonzero(self.values[1:] != self.values[:-1])
 
     @cached_property
     def resolution(self) -> float:

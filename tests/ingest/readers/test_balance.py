@@ -79,3 +79,85 @@ def test_a_filling_vessel_is_unstable_throughout_and_still_counts():
     table = read("".join(f"S {state} {n}.0 g\n" for n, state in enumerate(states)), **PACED)
     assert marked(table, "permeate_mass", "unstable") == [30, 31]
     assert "50 readings are used" in table.warnings[0]
+
+
+def weights(form, count=12):
+    return [form(100 + 2.5 * n) for n in range(count)]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda g: f"+ {g / 0.06479891:.3f} GN",
+        lambda g: f"ST,+{g / 0.06479891:09.3f} gn",
+        lambda g: f"{g / 0.2:.2f} ct",
+        lambda g: f"{g:.2f} G",
+        lambda g: f"{g:.2f}gN",
+        lambda g: f"S S 0:{g / 28.349523125:08.5f} lb:oz",
+        lambda g: f"0 lb {g / 28.349523125:.5f} oz",
+        lambda g: f"E *+ {g:.3f}  g <13><10>",
+        lambda g: f"RX: {g:.2f} g<CR><LF>",
+        lambda g: f"\x02+{g:.2f} g\x03",
+        lambda g: f"[RX] S S {g:.2f} g[0D][0A]",
+    ],
+)
+@pytest.mark.parametrize("timed", [False, True])
+def test_other_units_and_a_terminals_marks(form, timed):
+    stamps = [f"{time} " * timed for time in TIMES]
+    lines = ["Max 220 g", *map(str.__add__, stamps, weights(form)), "Total 127.5 g", ""]
+    table = read("\r\n".join(lines), **(WEIGHT if timed else PACED))
+    assert grams(table) == pytest.approx(weights(float), abs=1e-3)
+    assert (utc(table), table.marks) == (TIMES, {})
+
+
+def test_pounds_and_ounces_add_up():
+    assert grams(read("S S 1:08.00 lb:oz\nS S -2:00.00 lb:oz\n", **PACED)) == [
+        680.388555,
+        -907.18474,
+    ]
+
+
+@pytest.mark.parametrize("unit", ["tl", "PCS", "%", "mom"])
+@pytest.mark.parametrize("channel", [{}, {"unit": "g"}])
+def test_an_unknown_unit_is_never_taken_for_grams(unit, channel):
+    content = "".join(weights(lambda g: f"+ {g:.2f} {unit}\n"))
+    message = refusal(content, **{**PACED, "channels": {"permeate_mass": channel}})
+    assert f'"{unit}" is not a unit of mass' in message
+
+
+@pytest.mark.parametrize(("header", "between"), [("", " "), (";Unit", ";")])
+def test_a_balances_unit_in_a_table(header, between):
+    def table(unit):
+        rows = (f"{time};1.5;{1000 + n}.5{between}{unit}\n" for n, time in enumerate(TIMES))
+        return f"Time;TMP;Net weight{header}\n" + "".join(rows)
+
+    assert grams(read(table("GN")))[0] == pytest.approx(1000.5 * 0.06479891)
+    assert '"Net weight"' in refusal(table("tl"))
+
+
+@pytest.mark.parametrize(
+    ("spoilt", "replaces"),
+    [
+        ("+ ~~~~~~~~ g", 1),
+        ("ÿþ\x8c\x81", 1),
+        ("xkqz", 1),
+        ("+ 112.50 g+ 115.00 g", 2),
+        ("new vial", 0),
+        ("?", 0),
+    ],
+)
+def test_a_spoilt_line_keeps_the_later_ones_on_time(spoilt, replaces):
+    lines = weights("+ {:.2f} g".format)
+    lines[5 : 5 + replaces] = [spoilt]
+    table = read("\n".join([*lines, ""]), **PACED)
+    kept = [pair for pair in zip(utc(table), grams(table), strict=True) if not np.isnan(pair[1])]
+    whole = list(zip(TIMES, weights(float), strict=True))
+    assert kept == whole[:5] + whole[5 + replaces :]
+
+
+def test_a_rejected_row_of_a_table_keeps_its_turn():
+    rows = [f"{n}.5,1.5" + ",7.5" * (n == 4) for n in range(12)]
+    table = read(
+        "\n".join(["Net weight,TMP", *rows, ""]), time=None, interval="20 s", sheet=PACED["sheet"]
+    )
+    assert utc(table) == TIMES[:4] + TIMES[5:]

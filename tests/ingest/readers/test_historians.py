@@ -150,3 +150,12 @@ def test_a_narrow_data_log(with_tags):
 def test_a_data_log_without_its_tag_names(tmp_path):
     with pytest.raises(Refusal, match=r"Copy the \(Tagname\)"):
         read_pair(tmp_path, "Wide", wide())
+
+
+@pytest.mark.parametrize(
+    "name", ["{} (conflict).DBF", "{} - Copy.dbf", "Copy of {}.DBF", "{}.DBF.gz", "{}(1).DBF"]
+)
+def test_a_renamed_copy_finds_the_tag_names_of_its_own_day(with_tags, name):
+    (with_tags / "2026 03 15 0000 (Tagname).DBF").touch()
+    found = companions(with_tags / name.format("2026 03 14 0000 (Wide)"))
+    assert [path.name for path in found] == ["2026 03 14 0000 (TAGNAME).dbf"]
