@@ -10,7 +10,8 @@ from benchmarks.harness import peak_memory
 
 NAMES = (
     *("readers", "importing", "resistances", "estimators", "laws", "diafiltration", "fibre"),
-    *("forecast", "contest", "refitting", "pages", "editor", "sources", "scale", "idling"),
+    *("forecast", "plants", "diagnosis"),
+    *("contest", "refitting", "pages", "editor", "sources", "scale", "idling"),
 )
 
 

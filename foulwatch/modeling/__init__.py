@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from foulwatch.modeling.measured.backwash_water import net_recovery
     from foulwatch.modeling.measured.darcy import total_resistance
+    from foulwatch.modeling.measured.energy import pumping_energy
     from foulwatch.modeling.measured.mass_flux import flux_from_mass
+    from foulwatch.modeling.measured.normalisation import (
+        concentrate_conductivity,
+        feed_side_conductivity,
+        net_driving_pressure,
+        normalised_permeate_flow,
+        normalised_pressure_drop,
+        normalised_salt_passage,
+        specific_flux,
+        temperature_correction_factor,
+    )
     from foulwatch.modeling.measured.uncertainty import resistance_uncertainty
     from foulwatch.modeling.measured.water import water_viscosity
     from foulwatch.modeling.physical.bench.critical_flux import critical_flux
@@ -28,6 +39,7 @@ if TYPE_CHECKING:
         cycle_fouling_index,
         fouling_indices,
     )
+    from foulwatch.modeling.trains.costs import cheapest_interval, fouling_cost
     from foulwatch.modeling.trains.forecast import forecast_permeability
 
 __all__ = [
@@ -36,25 +48,47 @@ __all__ = [
     "area_for_batch",
     "backwash_efficiency",
     "cake_resistance",
+    "cheapest_interval",
+    "concentrate_conductivity",
     "critical_flux",
     "cycle_fouling_index",
+    "feed_side_conductivity",
     "fit_blocking_laws",
     "fit_vmax",
     "flux_from_mass",
     "forecast_permeability",
+    "fouling_cost",
     "fouling_indices",
     "fouling_resistance",
     "k_p_from_shear",
     "limiting_pressure",
+    "net_driving_pressure",
     "net_recovery",
+    "normalised_permeate_flow",
+    "normalised_pressure_drop",
+    "normalised_salt_passage",
     "osmotic_flux",
+    "pumping_energy",
     "resistance_uncertainty",
     "salt_permeability",
+    "specific_flux",
+    "temperature_correction_factor",
     "total_resistance",
     "water_viscosity",
 ]
 
 _HOMES = {
+    "fouling_cost": "trains.costs",
+    "cheapest_interval": "trains.costs",
+    "pumping_energy": "measured.energy",
+    "temperature_correction_factor": "measured.normalisation",
+    "feed_side_conductivity": "measured.normalisation",
+    "concentrate_conductivity": "measured.normalisation",
+    "net_driving_pressure": "measured.normalisation",
+    "specific_flux": "measured.normalisation",
+    "normalised_permeate_flow": "measured.normalisation",
+    "normalised_salt_passage": "measured.normalisation",
+    "normalised_pressure_drop": "measured.normalisation",
     "net_recovery": "measured.backwash_water",
     "cake_resistance": "physical.bioreactor",
     "fouling_resistance": "physical.bioreactor",

@@ -5,6 +5,7 @@ Every origin is worked out at once, each from its own past, so the backtest is t
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,10 +76,8 @@ def forecast_permeability(
     weights = np.column_stack([np.interp(ahead, learned, w) for w in record.weights[-1].T])
     change = (weights * changes[-1, len(learned) :]).sum(axis=-1)
     beyond = np.maximum(ahead / learned[-1], 1) ** 0.75
-    # Past the scored horizons the record is thin, and fouling may ease off or gather pace.
-    bend = 0.6 * change * (1 - SCORED[-1] / ahead).clip(min=0)
     below, above = (
-        np.hypot(beyond * np.interp(ahead, learned, side[-1]), bend)
+        _widened(beyond * np.interp(ahead, learned, side[-1]), change, ahead)
         for side in (record.below, record.above)
     )
     level = history.level[-1] + change
@@ -89,28 +88,40 @@ def forecast_permeability(
     )
 
 
-def backtest(daily: pd.Series, *, until_cleaned: bool = False, warm_up: int = 14) -> pd.DataFrame:
+def backtest(
+    daily: pd.Series,
+    *,
+    until_cleaned: bool = False,
+    warm_up: int = 14,
+    days_ahead: Sequence[int] = SCORED,
+) -> pd.DataFrame:
     """Rolling-origin scores, indexed by days ahead, from every origin after `warm_up` values.
 
     `mape` and `naive_mape` (of repeating the last value) are in %, `coverage` is a fraction, and
     `origins` counts the forecasts. `until_cleaned` leaves out those that a cleaning overtook.
+    `days_ahead` are among the `LEARNED` horizons.
     """
+    if not set(days_ahead) <= set(LEARNED):
+        raise FoulwatchError(f"days_ahead is {days_ahead}. Choose among {LEARNED.tolist()}.")
     history, _ = _history(daily)
-    learned = LEARNED[: np.searchsorted(LEARNED, SCORED[-1]) + 1]
+    learned = LEARNED[: np.searchsorted(LEARNED, max(days_ahead)) + 1]
     candidates = candidate_changes(history, learned, not until_cleaned)
     record = _track(history, learned, candidates, until_cleaned)
     rows = {}
-    for days in SCORED:
+    for days in days_ahead:
         column = int(np.searchsorted(LEARNED, days))
         scored = np.flatnonzero(np.isfinite(record.outcome[:, column]))
         at = scored[scored >= warm_up], column
         if at[0].size:
             miss = record.outcome[at] - record.change[at]
+            below, above = (
+                _widened(side[at], record.change[at], days) for side in (record.below, record.above)
+            )
             rows[days] = (
                 len(miss),
                 100 * np.abs(np.expm1(-miss)).mean(),
                 100 * np.abs(np.expm1(-record.outcome[at])).mean(),
-                np.mean((-record.below[at] <= miss) & (miss <= record.above[at])),
+                np.mean((-below <= miss) & (miss <= above)),
             )
     names = ["origins", "mape", "naive_mape", "coverage"]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="days_ahead"), names)
@@ -120,6 +131,11 @@ def ends_in_sudden_drop(daily: pd.Series) -> bool:
     """Whether the last value fell so far that only the next can tell if it was an odd day."""
     history, _ = _history(daily)
     return bool(history.jump[-1] and history.level[-1] < history.level[-2])
+
+
+def _widened(side: Array, change: Array, ahead: Array | int) -> Array:
+    """Past the scored horizons the record is thin, and fouling may ease off or gather pace."""
+    return np.asarray(np.hypot(side, 0.6 * change * np.maximum(1 - SCORED[-1] / ahead, 0)))
 
 
 def _history(daily: pd.Series) -> tuple[History, int]:

@@ -61,7 +61,11 @@ class Signs:
 
     def logged(self, name: str, rows: slice) -> float:
         """The median of a column of the daily table."""
-        return float(median(self.train[name].to_numpy()[rows]))
+        return float(median(self._columns[name][rows]))
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        return dict(zip(self.train.columns, self.train.to_numpy(float).T, strict=True))
 
     def stages_with(self, sign: int) -> list[int]:
         return [n for n in range(1, self.logs.shape[1]) if np.isfinite(self.logs[:, n, sign]).any()]
