@@ -22,7 +22,8 @@ _BRIEF = 0.25  # of the usual step's length: anything shorter is the way from on
 _MOST_PER_RISE = 5  # levels in all, with the relaxations and the way down, for each rising step
 _MOST_LEVELS = 200
 _FEWEST_FOR_NOISE = 30
-_STEADIER = 0.002  # a drift this much smaller than the other's marks what was being held
+_DRIFTING = 0.005  # within the mean step
+_AS_EVEN = 0.1  # of the mean rise from step to step
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ def step_test(run: Run) -> StepTest | None:
     if min(_rise(flux), _rise(pressure)) < _LEAST_RISE:
         return None
     by_flux, by_pressure = (rising_steps(time[rows], v, phase[rows]) for v in (flux, pressure))
+    if by_flux and by_pressure and all(np.ptp(pressure[own]) == 0 for own in by_pressure):
+        # A pressure that never moves was set, unless the flux too is free of noise.
+        by_flux = by_flux if all(np.ptp(flux[own]) == 0 for own in by_flux) else []
     if by_flux and by_pressure:
         by_flux = by_flux if _holds_flux(by_flux, by_pressure, flux, pressure) else []
     steps = by_flux or by_pressure
@@ -111,15 +115,17 @@ def _rise(values: Array) -> float:
 def _holds_flux(
     by_flux: list[Indices], by_pressure: list[Indices], flux: Array, pressure: Array
 ) -> bool:
-    """Where both make a staircase: the setting is the one that drifts less within its steps or,
-    failing that, the one whose steps are the more even."""
+    """Where both make a staircase. Fouling raises the pressure within steps of flux, and lowers the
+    flux within steps of pressure. If neither moves, the setting is the one with the even steps."""
     if min(map(len, by_flux)) < FEWEST_STEPS:
         return False  # a step of one or two readings shows no rate of fouling
     steps = min(by_flux, by_pressure, key=len)
-    drifts = [np.mean([abs(drift(values[rows])) for rows in steps]) for values in (flux, pressure)]
-    if abs(drifts[0] - drifts[1]) > _STEADIER:
-        return bool(drifts[0] < drifts[1])
+    # Above zero where the pressure rises by more than the flux falls.
+    balance = [drift(pressure[rows]) + drift(flux[rows]) for rows in steps]
+    if abs(moved := np.mean(balance)) > _DRIFTING:
+        return bool(moved > 0)
     if len(by_flux) != len(by_pressure):
         return len(by_flux) > len(by_pressure)
     rises = [np.diff([np.exp(np.median(v[rows])) for rows in steps]) for v in (flux, pressure)]
-    return bool(np.std(rises[0]) / np.mean(rises[0]) <= np.std(rises[1]) / np.mean(rises[1]))
+    uneven = [np.std(rise) / np.mean(rise) for rise in rises]
+    return bool(uneven[0] < uneven[1] + _AS_EVEN)
