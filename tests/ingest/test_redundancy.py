@@ -64,6 +64,17 @@ def test_stops_are_no_dropouts(running, offset):
     assert warnings == [] and all(off[own].all() and len(own) < 40 for own in rows.values())
 
 
+def test_days_off_in_a_daily_log_of_a_total_are_no_dropouts():
+    log = ro_log(days=60, step="1D")
+    on = np.random.default_rng(0).random(60) < 0.7
+    total = np.cumsum(np.append(0, 24 * log.permeate_flow * on))[:-1]
+    values = {"permeate_volume": total, "tmp": log.feed_pressure.to_numpy() * 1e5 * on}
+    document = ro_document()
+    document["log"][0]["channels"] = {name: name for name in values}
+    table = LogTable(as_table(log).time_us, values, 60)
+    assert judged(None, check_sheet(document, "run.toml", "UTC"), table) == ({}, [])
+
+
 def test_a_concentrate_valve_that_shuts_by_design():
     log = ro_log(days=3, step="5min").drop(columns="feed_flow")
     log.loc[np.arange(len(log)) % 24 < 18, "retentate_flow"] = 0

@@ -53,11 +53,16 @@ def _read_part(log: OpenedLog, rows: Rows, siblings: Siblings) -> LogTable:
     readings = log.readings(rows)
     placed = _place(log, ticks, readings, siblings)
     kept = placed.rows
+    # Where columns with clocks of their own stand side by side, the shorter ones end in blanks.
+    blank = ~ticks.known
+    for cells in rows.cells.values() if blank.any() else ():
+        blank &= cells.is_null().to_numpy()
+    timeless = rows.lines[~ticks.known & ~blank].tolist()
     table = LogTable(
         time_us=placed.time_us + round(log.spec.time.offset * SECOND_US),
         values={name: reading.values[kept] for name, reading in readings.items()},
         rows_read=len(rows.lines) + len(rows.rejected) + rows.passed_over,
-        rejected=sorted(rows.rejected + [(n, _NO_TIME) for n in rows.lines[~ticks.known].tolist()]),
+        rejected=sorted(rows.rejected + [(n, _NO_TIME) for n in timeless]),
         marks={
             (name, reason): mask[kept]
             for name, reading in readings.items()
@@ -72,7 +77,7 @@ def _read_part(log: OpenedLog, rows: Rows, siblings: Siblings) -> LogTable:
             *against_unit_of_heading(log, ticks),
             *(warning for reading in readings.values() for warning in reading.warnings),
         ],
-        rows_joined=rows.passed_over,
+        rows_joined=rows.passed_over + int(blank.sum()),
     )
     refuse_mixed_series(log, table, rows.lines[kept])
     table = _with_resets_marked(table, rows.lines[kept], placed.elapsed)

@@ -27,6 +27,7 @@ SLOWEST_STEP_US = 15 * 60 * SECOND_US  # between sparser readings, anything can 
 _LASTING_READINGS = 4
 _LASTING_US = 60 * SECOND_US
 _GAP_STEPS = 5
+_RATE_SPAN = 4
 _SAMPLE = 4000  # enough for a median, and quick on millions of rows
 
 
@@ -163,15 +164,22 @@ def flows(channels: Mapping[str, Series], but: str = "") -> list[Series]:
 
 def rates(channels: Mapping[str, Series], but: str = "") -> list[Series]:
     """Over several readings, so that a balance's last digit does not look like a change of flow."""
-    return [channels[name].rate(4) for name in CUMULATIVE if name in channels and name != but]
+    return [
+        channels[name].rate(_RATE_SPAN) for name in CUMULATIVE if name in channels and name != but
+    ]
 
 
 def permeating(channels: Mapping[str, Series], time_us: Instants, but: str = "") -> Mask:
     """Where permeate flows at over half its usual rate, in a mode that filters.
 
-    Many meters read a backwash as a positive flow, so the mode has the last word.
+    Many meters read a backwash as a positive flow, so the mode has the last word. A total shows
+    flow at a reading only if it rises both before and after it.
     """
     flow = next(iter(flows(channels, but)), None)
+    total = next((channels[name] for name in CUMULATIVE if name in channels), None)
+    if total and flow and not any(name in channels for name in METERED if name != but):
+        rate = total.rate(1 if total.step_us > SLOWEST_STEP_US else _RATE_SPAN)
+        flow = Series(rate.time_us[:-1], np.minimum(rate.values[:-1], rate.values[1:]))
     if flow is None:
         return np.zeros(len(time_us), bool)
     return flow.at_work(time_us) & filtering(channels, time_us)

@@ -274,3 +274,10 @@ def test_decimal_commas_are_not_taken_for_delimiters():
 
 def test_headings_lined_up_with_extra_tabs():
     assert_clean(read("Time\t\t\tNet weight\tTMP\n" + text(ROWS, "\t")))
+
+
+def test_the_blank_end_of_a_shorter_column_is_no_fault():
+    longer = [["", "", "", str(n)] for n in range(3)]
+    table = read(text([[*HEADER, "Other"], *([*row, "1"] for row in ROWS), *longer]))
+    assert_clean(table)
+    assert (table.rejected, table.rows_read) == ([], 15)
