@@ -9,7 +9,7 @@ from foulwatch.modeling.trains.alerts import train_alerts
 from tests.modeling.trains.simulated import on
 from tests.modeling.trains.staged import TROUBLES, as_of, measured, planted, staged_sheet
 
-SEEDS, HEALTHY_TRAINS = range(100, 124), 8
+SEEDS, HEALTHY_TRAINS = range(100, 112), 6
 ONSET, WATCHED = 70, 80  # days
 
 

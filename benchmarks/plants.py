@@ -7,6 +7,7 @@ import pandas as pd
 
 import foulwatch
 from benchmarks.harness import PUBLIC_DATA, Result
+from foulwatch.modeling.trains.advice import advise, obstacle
 from foulwatch.modeling.trains.alerts import train_alerts
 from foulwatch.modeling.trains.analysis import analyse_train
 from foulwatch.modeling.trains.forecast import backtest
@@ -63,9 +64,12 @@ def _replay(unit, results):
     yield Result(f"{unit}: cleanings found unaided, of {len(unnoted)} detected", same, "of 3")
     costed, alerted, rows = sheet.model_copy(update={"costs": COSTS}), {}, []
     for day in days.index:
-        for alert in train_alerts(analyse_train(days[:day], [], sheet, stages), sheet):
+        analysis = analyse_train(days[:day], [], sheet, stages, with_forecast=False)
+        for alert in train_alerts(analysis, sheet):
             alerted.setdefault(alert.kind, []).append(day)
-        advice = analyse_train(days[:day], [], costed, stages).advice[0]
+        trouble = obstacle(analysis.diagnoses, analysis.cycles[-1])
+        running = analysis.cycles if analysis.present_period else []
+        advice = advise(([], [], ""), trouble, analysis.signs, running, costed)[0]
         rows.append((advice.day, advice.earliest, advice.latest))
     for kind, when in alerted.items():
         spells = [when[0], *(day for before, day in pairwise(when) if (day - before).days > 14)]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from foulwatch.modeling.trains import economics
-from foulwatch.modeling.trains.damage import DAMAGE, Diagnosis
+from foulwatch.modeling.trains.damage import Diagnosis
 from foulwatch.modeling.trains.due import HORIZON_DAYS, Crossing, Rise
 from foulwatch.modeling.trains.reference import CleaningCycle, present_membranes
 from foulwatch.modeling.trains.signs import Signs
@@ -38,7 +38,7 @@ class Advice:
 def obstacle(diagnoses: Sequence[Diagnosis], cycle: CleaningCycle) -> Diagnosis | None:
     """Damage or a doubtful sensor in this cycle, which a cleaning would not mend."""
     troubles = (d for d in diagnoses if d.open and d.since >= cycle.began)
-    return next((d for d in troubles if d.cause in DAMAGE or d.spoils_the_trend), None)
+    return next((d for d in troubles if d.damage or d.spoils_the_trend), None)
 
 
 def advise(
@@ -88,7 +88,7 @@ def _by_threshold(crossings: Sequence[Crossing], rises: Sequence[Rise], reason: 
 
 
 def _mend_first(trouble: Diagnosis) -> str:
-    if trouble.cause in DAMAGE:
+    if trouble.damage:
         return "Cleaning would not mend the suspected damage, so no day is advised."
     return "No day is advised while a sensor is in doubt."
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from foulwatch.common.records import Alert
 from foulwatch.modeling.trains.analysis import TrainAnalysis
-from foulwatch.modeling.trains.damage import DAMAGE
 from foulwatch.modeling.trains.diagnosis import ageing
 from foulwatch.modeling.trains.due import Crossing
 from foulwatch.modeling.trains.periods import speeding_up
@@ -19,6 +18,7 @@ KINDS = (
     *("threshold-crossed", "threshold-near", "cleaning-fell-short", "fouling-speeding-up"),
     *("salt-passage-rising", "pressure-drop-rising", "damage-suspected", "membrane-ageing"),
 )
+_LIKELY = {"leak": ", most likely a leak", "oxidation": ", most likely oxidation"}
 _NEWS_DAYS = 60  # for which a cleaning that fell short stays an open matter
 
 _Finding = tuple[str, str, pd.Timestamp, str]  # kind, subject, day, message
@@ -45,16 +45,14 @@ def crossing_range(crossing: Crossing) -> str:
 
 def _membranes(analysis: TrainAnalysis) -> Iterator[_Finding]:
     """Matters that outlast a cleaning. Their subjects are whole keys."""
-    damaged = [d for d in analysis.diagnoses if d.open and d.cause in DAMAGE]
+    damaged = [d for d in analysis.diagnoses if d.open and d.damage]
     for found in damaged:
         # The first day and the cause of a slow trouble are revised as days come in.
         cycle = next(c for c in reversed(analysis.cycles) if c.began <= found.since)
-        earlier = [d for d in analysis.diagnoses if cycle.began <= d.since and d.cause in DAMAGE]
+        earlier = [d for d in analysis.diagnoses if cycle.began <= d.since and d.damage]
         key = f"number {earlier.index(found) + 1} since {cycle.began:%Y-%m-%d}"
-        message = (
-            f"Damage is suspected since {found.since:%Y-%m-%d}, most likely "
-            f"{'a leak' if found.cause == 'leak' else found.cause}. {found.evidence}"
-        )
+        cause = _LIKELY.get(found.cause, "")
+        message = f"Damage is suspected since {found.since:%Y-%m-%d}{cause}. {found.evidence}"
         yield "damage-suspected", key, found.since, message
     if analysis.desalts and not damaged and (aged := ageing(analysis.signs, analysis.cycles)):
         since, figures = aged

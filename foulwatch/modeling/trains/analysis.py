@@ -78,11 +78,13 @@ def analyse_train(
     sheet: RunSheet,
     stages: pd.DataFrame | None = None,
     cycle_gains: Mapping[int, float] | None = None,
+    *,
+    with_forecast: bool = True,
 ) -> TrainAnalysis:
     """From the daily table, indexed by day, and each logged cleaning phase's start and end.
 
     `stages` is the stages' daily table, with the columns `stage` and `day`. `cycle_gains` is
-    what the function of that name gives.
+    what the function of that name gives. A replay of many days is quicker without the forecast.
     """
     days = days.reindex(columns=DAY_COLUMNS[1:])
     sheet, assumed = _with_process(sheet, days)
@@ -101,6 +103,8 @@ def analyse_train(
         steps = [*jumps, *lasting_jumps(trend, -1)]
         diagnoses = diagnose(signs, cycles, steps, cleaned=present.empty)
     prospect = _prospect(days, trend, present, signs, cycles, sheet)
+    if with_forecast and not prospect.reason:
+        prospect = _foreseen(prospect, days, trend, cycles[-1])
     trouble = obstacle(diagnoses, cycles[-1]) if len(present) else None
     prospect = _muted(prospect) if trouble else prospect
     running = cycles if len(present) else []
@@ -160,21 +164,25 @@ def _prospect(
     tmp = due.tmp_crossing(days, present, sheet.thresholds.tmp)
     crossings = [*due.loss_crossings(signs, cycles, present, sheet), *([tmp] if tmp else [])]
     rises = due.rises(signs, cycles, sheet)
-    if len(trend.steady) < FEWEST_DAYS:
-        reason = f"A forecast needs {FEWEST_DAYS} steady days."
-        return Prospect(crossings=crossings, rises=rises, reason=reason)
+    reason = f"A forecast needs {FEWEST_DAYS} steady days." * (len(trend.steady) < FEWEST_DAYS)
+    return Prospect(crossings=crossings, rises=rises, reason=reason)
+
+
+def _foreseen(
+    prospect: Prospect, days: pd.DataFrame, trend: Trend, cycle: CleaningCycle
+) -> Prospect:
     confirmed = trend.steady.iloc[:-1] if ends_in_sudden_drop(trend.steady) else trend.steady
     daily = confirmed.reindex(days.index)
     forecast = forecast_permeability(daily, due.HORIZON_DAYS, until_cleaned=True)
     # A fading peak would be foreseen as a loss, against a reference that is not yet known.
-    known = [due.counted_from(cycles[-1], c.authority == "sheet").settled for c in crossings]
     crossings = [
         due.foreseen(crossing, forecast)
-        if settled or crossing is tmp
+        if crossing.name == "tmp" or due.counted_from(cycle, crossing.authority == "sheet").settled
         else replace(crossing, waits=True)
-        for crossing, settled in zip(crossings, known, strict=True)
+        for crossing in prospect.crossings
     ]
-    return Prospect(forecast, backtest(daily, until_cleaned=True), crossings, rises)
+    scores = backtest(daily, until_cleaned=True)
+    return replace(prospect, forecast=forecast, scores=scores, crossings=crossings)
 
 
 def _muted(prospect: Prospect) -> Prospect:

@@ -14,19 +14,20 @@ from foulwatch.modeling.trains.reference import SETTLING_DAYS, CleaningCycle
 from foulwatch.modeling.trains.rivals import SALT_FAR_UP, sensor_behind, sides
 from foulwatch.modeling.trains.signs import FLOW, SALT, WEEK, Signs, by_stage, in_words, median
 
-DAMAGE = ("oxidation", "leak")
 SIGMAS = 6.0
 _LASTING_RISE = np.log(1.2)  # of salt passage, believed once it has held for three days
 _AFTER_CLEANING = np.log(2.5)  # a caustic cleaning alone can double salt passage for some weeks
 FLOW_UP = np.log(1.04)
 _USUAL_ROWS = 60
+_UNFOLDING_ROWS = 30  # in which a further rise is the same trouble, and flow may yet follow salt
 
 
 @dataclass(frozen=True)
 class Diagnosis:
     """A trouble and its stage, which is 0 for the whole train. It is `open` while it lasts.
 
-    One that `spoils_the_trend` is a sensor's fault that shows in permeability too.
+    One that `spoils_the_trend` is a sensor's fault that shows in permeability too. `damage` is
+    suspected for a leak, for oxidation, and for salt passage that is suddenly far up.
     """
 
     stage: int
@@ -36,6 +37,7 @@ class Diagnosis:
     open: bool
     until: pd.Timestamp
     spoils_the_trend: bool = False
+    damage: bool = False
 
 
 def salt_steps(signs: Signs, cycles: Sequence[CleaningCycle]) -> Iterator[Diagnosis]:
@@ -55,11 +57,19 @@ def salt_steps(signs: Signs, cycles: Sequence[CleaningCycle]) -> Iterator[Diagno
         halfway = signs.level(before)[lead, SALT] + change[lead, SALT] / 2
         last = _last_row(salt[:, lead] < halfway, row, _next_fresh_start(cycles, row, len(salt)))
         if last - row + 1 >= SIDE or last == len(salt) - 1:
-            quiet_until = row + WEEK
+            unfolded = min(last + 1, row + _UNFOLDING_ROWS)
+            quiet_until = max(unfolded, row + WEEK)
+            later = signs.level(slice(max(unfolded - SIDE, row), unfolded)) - signs.level(before)
+            # An oxidant may take weeks to show in the flow.
+            if later[lead, SALT] > change[lead, SALT] + _LASTING_RISE:
+                change, after = later, slice(max(unfolded - SIDE, row), unfolded)
             stage, cause, evidence = _explained(signs, change, lead, (before, after))
-            is_open, until = last == len(salt) - 1, signs.days[last]
-            spoils = cause == "instrument" and abs(change[0, FLOW]) >= FLOW_UP
-            yield Diagnosis(stage, signs.days[row], cause, evidence, is_open, until, bool(spoils))
+            yield Diagnosis(
+                *(stage, signs.days[row], cause, evidence, last == len(salt) - 1, signs.days[last]),
+                spoils_the_trend=bool(cause == "instrument" and abs(change[0, FLOW]) >= FLOW_UP),
+                damage=cause in ("oxidation", "leak")
+                or bool(cause == "unclear" and change[lead, SALT] >= SALT_FAR_UP),
+            )
 
 
 def sensor_steps(
@@ -137,7 +147,7 @@ def _explained(
     staged = signs.stages_with(SALT)
     hit = [n for n in staged if change[n, SALT] >= change[lead, SALT] / 2]
     stage = hit[0] if len(hit) == 1 else 0
-    seen = f"Against the week before, {by_stage(change, hit)}."
+    seen = f"Against the week before it began, {by_stage(change, hit)}."
     old, new = (median(signs.salt_load[span]) for span in spans)
     if np.log(new[lead] / old[lead]) < change[lead, SALT] / 3:
         return 0, "instrument", f"{seen} The permeate is no saltier, so check the feed's probe."
@@ -145,11 +155,14 @@ def _explained(
         doubt = "The train's own permeate probe does not show it, so check the stages' probes."
         return stage, "instrument", f"{seen} {doubt}"
     flow = change[hit or [0], FLOW].max()
-    if flow >= max(FLOW_UP, 3 * np.nan_to_num(signs.scatter[spans[1].start, lead, FLOW])):
+    if flow >= max(FLOW_UP, 3 * np.nan_to_num(signs.scatter[spans[0].stop, lead, FLOW])):
         return stage, "oxidation", f"{seen} More flow with far more salt points to an oxidant."
     advice = "Check the conductivity with a hand-held meter, then probe the vessels."
     if flow <= -2 * FLOW_UP:
         return stage, "unclear", f"{seen} Neither a leak nor an oxidant lowers the flow. {advice}"
+    if len(hit) > 1:
+        doubt = "Seals seldom fail in several stages at once. Check the feed for oxidants and pH."
+        return stage, "unclear", f"{seen} {doubt}"
     return stage, "leak", f"{seen} Salt alone points to a seal or a torn element. {advice}"
 
 

@@ -105,8 +105,11 @@ def _gradual(
         since = signs.days[rows][_onset(signs.day_number[rows], course)]
         figures = by_stage(change, range(1, len(change)))
         evidence = f"{verdict.reading} Against {reference.origin}, {figures}."
-        until, spoils = signs.days[now.stop - 1], verdict.cause == "instrument"
-        yield Diagnosis(verdict.stage, since, verdict.cause, evidence, is_open, until, spoils)
+        yield Diagnosis(
+            *(verdict.stage, since, verdict.cause, evidence, is_open, signs.days[now.stop - 1]),
+            spoils_the_trend=verdict.cause == "instrument",
+            damage=verdict.cause == "oxidation",
+        )
 
 
 def _read(change: Array, least: Array, allowance: Array) -> Iterator[_Verdict]:
@@ -140,11 +143,11 @@ def _no_deposit(change: Array, needed: Array, stages: list[int]) -> _Verdict | N
         stage = inner[0] if len(inner) == 1 else 0
         reading = "More flow with far more salt points to an oxidant."
         return _Verdict(stage, "oxidation", reading, (opened[0], SALT))
-    if fallen := [n for n in stages if drop[n] <= min(_DROP_COLLAPSED, -needed[n, DROP])]:
+    if fallen := [n for n in (*stages, 0) if drop[n] <= min(_DROP_COLLAPSED, -needed[n, DROP])]:
         reading = "The pressure drop fell far. Check the gauges, meters and vessels in service."
         return _Verdict(fallen[0], "instrument", reading, (fallen[0], DROP))
-    gained = [n for n in stages if n and flow[n] - max(flow[0], 0) >= 1.5 * needed[n, FLOW]]
-    risen = [n for n in gained if flow[n] >= needed[n, FLOW] and n not in salty]
+    gained = [n for n in stages if n and flow[n] - max(flow[0], 0) >= needed[n, FLOW]]
+    risen = [n for n in gained if n not in opened or salt[n] < 3 * flow[n]]
     if risen and any(flow[n] < flow[0] for n in stages):
         reading = "One stage gained flow with no cleaning, so check its meter and gauges."
         return _Verdict(risen[0], "instrument", reading, (risen[0], FLOW))

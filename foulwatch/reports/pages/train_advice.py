@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from foulwatch.reports.blocks import Block, Cell, Fact, Facts, Section, Table, Text
 from foulwatch.reports.digits import number
-from foulwatch.reports.pages.train_outlook import day_range, is_damage, where
+from foulwatch.reports.pages.train_outlook import day_range, where
 from foulwatch.reports.pages.train_summary import Summary
 
 _KWH = 3.6e6  # J
@@ -29,7 +29,7 @@ def diagnosis_sections(summary: Summary) -> list[Section]:
 
 
 def _row(found: Summary) -> list[Cell]:
-    cause = Fact("", found["cause"], tone="bad" if is_damage(found) else "plain")
+    cause = Fact("", found["cause"], tone="bad" if found["damage"] else "plain")
     return [cause, where(found), found["since"], found["evidence"]]
 
 

@@ -91,10 +91,6 @@ def outlook_of(summary: Summary | None) -> Outlook:
     )
 
 
-def is_damage(found: Summary) -> bool:
-    return found["cause"] in ("oxidation", "leak")
-
-
 def where(found: Summary) -> str:
     return f"stage {found['stage']}" if found["stage"] else "the whole train"
 
@@ -159,16 +155,16 @@ def _last(summary: Summary) -> tuple[Fact, str]:
 def _finding(summary: Summary) -> tuple[Fact | None, str]:
     """The gravest thing that is wrong now: damage, then a sensor, then a deposit in one place."""
     found = [d for d in summary["diagnoses"] if d["open"]]
-    found.sort(key=lambda d: (not is_damage(d), d["cause"] != "instrument", not d["stage"]))
+    found.sort(key=lambda d: (not d["damage"], d["cause"] != "instrument", not d["stage"]))
     aged = "The membranes are ageing." if summary["ageing"] else ""
     if not found:
         detail = "cleaning no longer restores the baseline"
         return Fact("Finding", "ageing", detail=detail, tone="warning") if aged else None, aged
     worst, cause = found[0], _NAMED.get(found[0]["cause"], found[0]["cause"])
     detail = f"in {where(worst)} since {worst['since']}"
-    if is_damage(worst):
+    if worst["damage"]:
         fact = Fact("Finding", worst["cause"], detail=detail, tone="bad")
-        return fact, f"Damage is suspected: {cause} {detail}."
+        return fact, f"Damage is suspected {detail}: {cause}."
     tone: Tone = "warning" if aged or worst["cause"] == "instrument" else "plain"
     fact = Fact("Finding", worst["cause"], detail=detail + ", and ageing" * bool(aged), tone=tone)
     opening = "There is a change" if worst["cause"] == "unclear" else "The signs point to"

@@ -79,6 +79,6 @@ def measured(log, sheet):
 
 
 def as_of(tables, sheet, last=None):
-    """The analysis from the days up to `last` alone."""
+    """The analysis from the days up to `last` alone, without the forecast."""
     days, stages = tables
-    return analyse_train(days[:last], [], sheet, stages)
+    return analyse_train(days[:last], [], sheet, stages, with_forecast=False)
