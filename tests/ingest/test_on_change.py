@@ -77,6 +77,12 @@ def test_change_only_logs_are_warned_of_or_held(deadband, wide):
     assert flow.values.mean() * 3.6e6 == pytest.approx(1000 * 22 / 24, rel=0.005)
 
 
+def test_a_flow_that_never_changes_is_written_once():
+    rows = [f"2026-01-28 {hour:02}:00,P,0.5{hour:02}\n" for hour in range(24)]
+    content = "time,tag,value\n2026-01-28 00:00,Q,1000\n" + "".join(rows)
+    assert "hold =" in judged(content)[0].notes[0].message
+
+
 def test_even_logs_and_staggered_tags_are_not_taken_for_them():
     tall = truth(12, "10min").rename_axis("time").melt(var_name="tag", ignore_index=False)
     tall.index += pd.to_timedelta((tall.tag == "P") * 37, "ms").to_numpy()

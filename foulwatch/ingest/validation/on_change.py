@@ -113,10 +113,11 @@ def is_on_change(own_us: Instants, rows_us: Instants) -> bool:
     It has `_SILENCES` pauses of over `_SILENCE` times its lower quartile of steps, and they take
     `_SILENT_SHARE` of its time. Either other tags are written during twice as many, or `_UNEVEN` of
     its steps differ by a quarter from the one before, as only readings taken by hand do otherwise.
-    So is a channel with under `_FEW` readings that ends in the first half of a long log.
+    So is a channel with under `_FEW` readings that ends in the first half of a log with
+    `_FEW` times as many rows.
     """
     if len(own_us) < _FEW:
-        long_log = len(rows_us) >= _FEW**2
+        long_log = len(rows_us) >= _FEW * len(own_us)
         return long_log and len(own_us) > 0 and own_us[-1] < (rows_us[0] + rows_us[-1]) // 2
     steps = np.diff(own_us)
     sample = steps[:: len(steps) // 2000 + 1]
