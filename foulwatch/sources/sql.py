@@ -16,7 +16,7 @@ from foulwatch.sheet.moments import to_us
 from foulwatch.sheet.source_tables import SqlSource
 from foulwatch.sources.day_files import Layout, Row
 from foulwatch.sources.historian import connected, reading
-from foulwatch.sources.historian_clock import EPOCH, HistorianClock, is_local, second_pass
+from foulwatch.sources.historian_clock import HistorianClock
 from foulwatch.sources.intake import Intake
 from foulwatch.units import SECOND_US
 
@@ -58,15 +58,22 @@ class _Backfill:
         # Whatever zone the historian's clock is in, its present is before this.
         end = datetime.combine(datetime.now(UTC).date() + 2 * _DAY, time())
         start, span = self.clock.beside_repeat(start, -1), _DAY
+        had_rows = False
         while start < end and not self.intake.stop.is_set():
-            until = self.clock.beside_repeat(min(start + span, end), +1)
+            until = min(start + span, end)
+            if span > _DAY / 2:  # whole days, so that each day file is written once
+                until = datetime.combine((until + _DAY / 2).date(), time())
+            until = self.clock.beside_repeat(until, +1)
             most = 4 * WINDOW_ROWS if span > _SHORTEST else None
+            if span > _DAY and not had_rows:  # a stride over empty years is given up early
+                most = WINDOW_ROWS // 20
             columns, rows = self._select(self.clock.bound(start), self.clock.bound(until), most)
             if len(rows) == most:
                 span /= 8
                 continue
             self._keep(columns, rows, start, until)
             self.intake.show(f"{self.intake.rows:,} new rows, up to {min(until, end - _DAY):%F}")
+            had_rows = bool(rows)
             growth = min(WINDOW_ROWS / max(len(rows), 1), 4)
             start, span = until, timedelta(minutes=min(span * growth, _LONGEST) // _SHORTEST + 1)
         self.intake.state.catching_up = start < end
@@ -77,7 +84,7 @@ class _Backfill:
         with (
             reading(self.connection),
             self.connection.execute(
-                self.query, bounds, execution_options={"yield_per": WINDOW_ROWS}
+                self.query, bounds, execution_options={"stream_results": True}
             ) as result,
         ):
             return list(result.keys()), result.fetchmany(most) if most else result.fetchall()
@@ -108,8 +115,7 @@ class _Backfill:
         if not rows:
             return
         cells: list[Any] = list(zip(*rows, strict=True))
-        times = {cell: self.clock.read(cell) for cell in set(cells[column])}
-        (first, _), (last, newest) = min(times.values()), max(times.values())
+        (first, oldest), (last, newest) = self.clock.ends(cells[column])
         # Text with a "T" sorts after every bound on its day, so it may come from earlier that day.
         slack = _DAY if self.clock.as_text else timedelta(seconds=1)
         if first < start - slack or last > until + slack:
@@ -117,44 +123,25 @@ class _Backfill:
                 f"Asked for {start} to {until}, its query gave rows from {first} to {last}.\n"
                 "Compare :since and :until with the time column just as the query gives it."
             )
-        texts = {cell: t.isoformat() if t >= self.since else "" for cell, (_, t) in times.items()}
-        stamps = [texts[cell] for cell in cells[column]]
-        if is_local(cells[column][0]):
-            self._mark_second_pass(rows, column, times, stamps, start, until)
+        stamps, doubt = self.clock.stamps(rows, column, first, last)
+        self.intake.warnings += [doubt] if doubt else []
         cells = [stamps if n == column else _plain(values) for n, values in enumerate(cells)]
-        wanted = [row for row in zip(*cells, strict=True) if row[column]]
+        wanted = list(zip(*cells, strict=True))
+        if oldest < self.since:
+            wanted = [row for row in wanted if datetime.fromisoformat(row[column]) >= self.since]
         self.intake.rows += self.intake.files.replace_instants(Layout(columns, column), wanted)
+        self._remember(last, newest)
+
+    def _remember(self, reading: datetime, newest: datetime) -> None:
         # A row that is dated in the future must not hide those that are still to come.
         ahead = max(newest - datetime.now(UTC), timedelta(0))
-        reached = max(last - ahead, datetime.fromisoformat(self.bookmark.get("newest", f"{EPOCH}")))
-        self.bookmark["newest"] = reached.isoformat()
+        self.bookmark["newest"] = max(
+            (reading - ahead).isoformat(), self.bookmark.get("newest", "")
+        )
         state, newest_us = self.intake.state, int((newest - ahead).timestamp() * SECOND_US)
         state.newest_us, state.catching_up = max(state.newest_us, newest_us), True
         if self.intake.rows:
             self.intake.succeeded(at_once=True)
-
-    def _mark_second_pass(
-        self,
-        rows: Sequence[Row],
-        column: int,
-        times: dict[Any, tuple[datetime, datetime]],
-        stamps: list[str],
-        start: datetime,
-        until: datetime,
-    ) -> None:
-        days = (start + n * _DAY for n in range(-1, (until - start).days + 3))
-        if len({self.clock.zone.utcoffset(day) for day in days}) == 1:
-            return
-        repeated = {cell: t for cell, (t, _) in times.items() if self.clock.is_repeated(t)}
-        second = second_pass(rows, column, repeated) if repeated else set()
-        for n in second or ():
-            stamps[n] = stamps[n] and times[rows[n][column]][1].replace(fold=1).isoformat()
-        if second is None and max(times.values())[0] > max(repeated.values()):
-            self.intake.warnings.append(
-                f"The clocks went back on {min(repeated.values()):%F}, and the rows do not show "
-                "which of the two hours they belong to, so all are placed in the first. Let the "
-                "query give them in the order of logging, or in UTC."
-            )
 
 
 def _plain(values: Sequence[Any]) -> Sequence[Any]:
