@@ -10,7 +10,7 @@ from benchmarks.harness import peak_memory
 
 NAMES = (
     *("readers", "importing", "resistances", "estimators", "laws", "diafiltration", "fibre"),
-    *("forecast", "plants", "diagnosis"),
+    *("training", "forecast", "plants", "diagnosis"),
     *("contest", "refitting", "pages", "editor", "sources", "scale", "idling"),
 )
 

@@ -94,7 +94,12 @@ def test_commands(demo, page):
 
 def test_python(demo):
     scope = {}
-    for page in ("docs/notebook.md", "docs/methods/trains.md", "docs/methods/estimators.md"):
+    for page in (
+        "docs/notebook.md",
+        "docs/methods/trains.md",
+        "docs/methods/estimators.md",
+        "docs/methods/backwashing.md",
+    ):
         for example in examples(page, "python"):
             exec(example, scope)
     assert len(scope["runs"]) == 19

@@ -13,7 +13,7 @@ from foulwatch.reports.digits import clock
 from foulwatch.reports.pages import diafiltration
 from foulwatch.reports.pages.laws import law_sections
 from foulwatch.reports.pages.run_accounts import account_section
-from foulwatch.reports.pages.run_limits import limit_sections
+from foulwatch.reports.pages.run_limits import crossed_sentence, limit_sections
 from foulwatch.reports.pages.run_prediction import prediction_sections, prediction_sentence
 from foulwatch.reports.pages.run_resistances import resistance_sections, resistance_sentence
 from foulwatch.reports.pages.run_signals import Traces, flux_section, signal_section
@@ -46,6 +46,8 @@ def run_page(connection: Connection, run: StoredRun) -> Page:
         ]
     span = f"{clock(run.start_us, run.zone)} to {clock(run.end_us, run.zone)}, {run.timezone}"
     subtitle = " · ".join(dict.fromkeys(filter(None, (run.campaign, run.membrane, run.feed, span))))
+    if crossed := crossed_sentence(connection, run):
+        lead, tone = f"{crossed} {lead}", "bad"
     sections[1:1] = limit_sections(connection, run)
     everything = [
         _remarks(connection, run),

@@ -12,6 +12,14 @@ from foulwatch.reports.blocks import Cell, Fact, Section, Table, Text
 _MOST_ROWS = 20
 
 
+def crossed_sentence(connection: Connection, run: StoredRun) -> str:
+    """For the page's first words, so that they cannot say that all is well."""
+    if not run.sheet.limit:
+        return ""
+    count = len(view_rows(connection, "alerts", run=run.name, kind=KIND, open=True).rows)
+    return f"The last readings are past {counted(count, 'limit')}." if count else ""
+
+
 def limit_sections(connection: Connection, run: StoredRun) -> list[Section]:
     if not (limits := run.sheet.limits):
         return []
