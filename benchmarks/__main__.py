@@ -9,7 +9,16 @@ import sys
 from benchmarks.harness import peak_memory
 
 NAMES = (
-    *("readers", "importing", "resistances", "estimators", "laws", "diafiltration", "fibre"),
+    *(
+        "readers",
+        "importing",
+        "resistances",
+        "uncertainty",
+        "estimators",
+        "laws",
+        "diafiltration",
+        "fibre",
+    ),
     *("training", "forecast", "plants", "diagnosis"),
     *("contest", "refitting", "pages", "editor", "sources", "scale", "idling"),
 )

@@ -45,6 +45,11 @@ CAMPAIGN_MODELS = {
         f"limiting-flux-{law}": Entry(_BATCH, "physical", f"limiting flux with the {law} law")
         for law in _LAWS
     },
+    "osmotic": Entry(
+        "physical.osmosis.model:OsmoticModel",
+        "physical",
+        "flux held back by osmotic pressure, with no fouling",
+    ),
     "diafiltration": Entry(
         "physical.diafiltration.model:DiafiltrationModel",
         "physical",

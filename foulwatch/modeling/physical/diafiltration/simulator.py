@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import solve_ivp
 
 from foulwatch.errors import FoulwatchError
 from foulwatch.modeling.numerics.signals import Array
@@ -125,6 +124,8 @@ class _Leg:
         return np.array([self.time]), state[None]
 
     def filter(self, rows: int, tolerance: float) -> tuple[Array, Array]:
+        from scipy.integrate import solve_ivp  # slow to load, and most refits never get here
+
         until = self.step.until
         ends = [self._end(name) for name in until if name not in ("time", "duration")]
         stop = min(until.get("time", np.inf), self.time + until.get("duration", np.inf))

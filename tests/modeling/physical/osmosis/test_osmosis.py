@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 import foulwatch
 from foulwatch.modeling import osmotic_flux, salt_permeability
 from foulwatch.modeling.physical.blocking.run_fits import fit_run
+from foulwatch.modeling.physical.osmosis.model import OsmoticModel
 from foulwatch.modeling.physical.osmosis.transport import polarisation
 from foulwatch.units import BAR, LMH
 from tests.bench_rigs import stirred_cell, write_run
@@ -99,3 +102,15 @@ def test_a_coupon_in_recirculation_gets_its_polarisation_from_the_water_phase(tm
     assert dict(indices(foulwatch.measure(folder))) == pytest.approx(
         {"water_permeability": 2.93, "salt_permeability": 0.211}, rel=0.01
     )
+
+
+def test_the_campaigns_model_predicts_a_wash_from_a_concentration(tmp_path):
+    known, new = (
+        foulwatch.measure(stirred_cell(tmp_path / str(wash), wash=wash)).results.batch.run
+        for wash in (0, 80)
+    )
+    stored = json.dumps(OsmoticModel.fit("osmotic", [known], 0).to_data())
+    predicted = OsmoticModel.from_data(json.loads(stored)).predict(new.plan)
+    assert np.mean(np.abs(predicted.flux / new.flux - 1)) < 0.02
+    last = new.signals["feed_kcl"].values[-1]
+    assert predicted.others["feed_kcl"][-1] == pytest.approx(last, rel=0.02)
