@@ -197,7 +197,9 @@ def _behind(
     first, last = entry.day - _NOTED_LATE, entry.day + _NOTED_EARLY
     near = [c for c in cleanings if c.kind == "recovery" and c.day >= first]
     near = [c for c in near if (c.since or c.day) <= last]
-    if not near and (day := jump_between(trend, first, last)):
+    day = None if near else jump_between(trend, first, last)
+    # A small jump beside a maintenance cleaning is that one's.
+    if day and not any(c.day - ONE_DAY <= day <= c.resumed + ONE_DAY for c in cleanings):
         near = [_detected(day, trend, zone)]
     own = [c for c in near if abs(c.day - entry.day) <= min(abs(c.day - day) for day in noted)]
     return min(own, key=lambda c: abs(c.day - entry.day), default=None)
