@@ -99,6 +99,7 @@ class Notify(Table):
 
 class Settings(Table):
     timezone: Zone | None = None
+    units: Literal["metric", "us"] = "metric"  # of pages and messages; views keep theirs
     limits: Limits = Field(default_factory=Limits)
     workers: Workers = Field(default_factory=Workers)
     schedule: Schedule = Field(default_factory=Schedule)

@@ -14,7 +14,7 @@ from foulwatch.cli.options import (
     WorkspaceOption,
     workspace_of,
 )
-from foulwatch.cli.printing import show_rows
+from foulwatch.cli.printing import chosen_display, show_rows
 
 _LISTED = ("run", "campaign", "type", "membrane", "started_at", "finished", "excluded")
 
@@ -64,7 +64,7 @@ def show(
     from foulwatch.db.database import Database
 
     with Database.open(workspace_of(context, workspace).database).reading() as connection:
-        show_runs([stored_details(connection, run)], form, output)
+        show_runs([stored_details(connection, run)], form, output, chosen_display())
 
 
 def query(

@@ -15,7 +15,7 @@ from foulwatch.cli.options import (
     WorkspaceOption,
     workspace_of,
 )
-from foulwatch.cli.printing import say, show_rows
+from foulwatch.cli.printing import chosen_display, say, show_rows
 
 if TYPE_CHECKING:
     from foulwatch.pipeline.cases.result import CaseResult
@@ -64,7 +64,7 @@ def predict(
 
     rows, sentences = predict(workspace_of(context, workspace), sheet, model, until or [])
     show_rows(rows, form, output)
-    say("\n".join(sentences))
+    say(chosen_display().text("\n".join(sentences)))
 
 
 def simulate(
@@ -120,7 +120,7 @@ def size(
 
     rows, sentences = size(workspace_of(context, workspace), run, volume, time, safety_factor)
     show_rows(rows, form, output)
-    say("\n".join(sentences))
+    say(chosen_display().text("\n".join(sentences)))
 
 
 def _show_case(
@@ -129,11 +129,12 @@ def _show_case(
     from foulwatch.db.results import Rows
 
     show_rows(Rows.of_frame(result.table), form, output)
+    display = chosen_display()
     for sentence in (*result.summary, *(f"Warning: {text}" for text in result.warnings)):
-        say(sentence)
+        say(display.text(sentence))
     if report:
         from foulwatch.common.atomic_files import write_atomically
         from foulwatch.reports.render import standalone
 
-        write_atomically(report, standalone(result.page()))
+        write_atomically(report, standalone(result.page(), display))
         say(f"Report: {report.resolve().as_uri()}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextvars import ContextVar
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,9 @@ from typing import Annotated
 import typer
 
 from foulwatch.workspace import Workspace
+
+# Of the command in hand. Its settings say in which units to print.
+CHOSEN_WORKSPACE = ContextVar[Workspace | None]("chosen_workspace", default=None)
 
 
 class Format(StrEnum):
@@ -42,4 +46,5 @@ RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="The run's name.
 
 def workspace_of(context: typer.Context, given: Path | None) -> Workspace:
     """`--workspace` may stand before the command or after it."""
-    return Workspace.at(given or context.obj)
+    CHOSEN_WORKSPACE.set(chosen := Workspace.at(given or context.obj))
+    return chosen

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from foulwatch.cli.options import FormatOption, OutputOption, WorkspaceOption, workspace_of
-from foulwatch.cli.printing import say, tell
+from foulwatch.cli.printing import chosen_display, say, tell
 
 
 def describe(
@@ -63,10 +63,11 @@ def check(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Read and validate as `ingest` would, and store nothing."""
-    from foulwatch.cli.run_details import measured_details, show_runs
+    from foulwatch.cli.run_details import measured_details, show_runs, users_text
     from foulwatch.pipeline.check import check_sheets
 
     runs, summary = check_sheets(workspace_of(context, workspace), paths)
-    show_runs([measured_details(run) for run in runs], form, output)
-    tell(summary, headlines=False)
+    display = chosen_display().knowing(*(text for run in runs for text in users_text(run)))
+    show_runs([measured_details(run) for run in runs], form, output, display)
+    tell(summary, headlines=False, display=display)
     say("Nothing was stored.")

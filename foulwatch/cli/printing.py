@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from foulwatch.cli.options import Format
+from foulwatch.cli.options import CHOSEN_WORKSPACE, Format
 
 if TYPE_CHECKING:
     from foulwatch.db.results import Rows
     from foulwatch.operating.passes import Summary
+    from foulwatch.reports.display import Display
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -65,15 +66,22 @@ class LiveLine:
             self._width = max(len(fitted), 1)
 
 
-def tell(*summaries: Summary, headlines: bool = True) -> None:
+def chosen_display() -> Display:
+    from foulwatch.reports.display import Display
+
+    return Display.of(CHOSEN_WORKSPACE.get())
+
+
+def tell(*summaries: Summary, headlines: bool = True, display: Display | None = None) -> None:
     """Print what some passes did, and leave with status 1 if anything was refused or failed."""
+    shown = (display or chosen_display()).text
     for summary in summaries:
         for warning in summary.warnings:
-            say(f"Warning: {warning}")
+            say(f"Warning: {shown(warning)}")
         for failure in summary.failures:
             say(f"Not done: {failure}")
     for summary in summaries if headlines else ():
-        say("\n  ".join([summary.headline, *summary.details]), result=True)
+        say("\n  ".join([summary.headline, *map(shown, summary.details)]), result=True)
     if any(summary.failures for summary in summaries):
         raise typer.Exit(1)
 
@@ -112,11 +120,13 @@ def table_lines(rows: Rows) -> Iterator[str]:
         yield "(no rows)"
 
 
-def section(title: str, rows: Rows, columns: Sequence[str], most: int = 20) -> None:
+def section(
+    title: str, rows: Rows, columns: Sequence[str], display: Display, most: int = 20
+) -> None:
     """Some columns of a view under a heading; nothing if it has no rows."""
     if rows.rows:
         chosen = [[record[name] for name in columns] for record in rows.records()[:most]]
-        lines = list(table_lines(type(rows)(columns, chosen)))
+        lines = list(table_lines(type(rows)(*display.view(columns, chosen))))
         more = [f"and {len(rows.rows) - most:,} more"] if len(rows.rows) > most else []
         say("\n  ".join([f"\n{title}", *lines, *more]), result=True)
 

@@ -6,12 +6,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
+from foulwatch.cli import printing
 from foulwatch.cli.options import Format
-from foulwatch.cli.printing import paragraph, say, section, show_rows
+from foulwatch.cli.printing import say, show_rows
 from foulwatch.db.database import Connection
 from foulwatch.db.findings import load_finding
 from foulwatch.db.reads import view_rows
@@ -20,6 +22,7 @@ from foulwatch.db.runs import find_run
 
 if TYPE_CHECKING:
     from foulwatch.pipeline.measure import MeasuredRun
+    from foulwatch.reports.display import Display
 
 _RESISTANCES = {"Rm": "rm", "RT": "rt", "Rrf": "rrf", "Rif": "rif"}
 _SECTIONS = {
@@ -65,18 +68,29 @@ def measured_details(run: MeasuredRun) -> RunDetails:
     return RunDetails(rows, run.results.train_summary())
 
 
-def show_runs(runs: Sequence[RunDetails], form: Format | None, output: Path | None) -> None:
+def users_text(run: MeasuredRun) -> list[Any]:
+    """What `Display` must leave as it is, of a run that is not stored."""
+    return [
+        run.name,
+        run.results.opened.sheet.model_dump(warnings=False),
+        *run.view("files")["file"],
+    ]
+
+
+def show_runs(
+    runs: Sequence[RunDetails], form: Format | None, output: Path | None, display: Display
+) -> None:
     """In full for a reader; for a program, a row per run with its resistances."""
     if form in (None, Format.table) and not output:
         for run in runs:
-            _describe(run)
+            _describe(run, display)
         return
     records = [run.rows("runs").records()[0] | run.rows("resistances").records()[0] for run in runs]
     columns = list(records[0]) if records else ["run"]
     show_rows(Rows(columns, [list(record.values()) for record in records]), form, output)
 
 
-def _describe(details: RunDetails) -> None:
+def _describe(details: RunDetails, display: Display) -> None:
     (run,) = details.rows("runs").records()
     zone, is_train = ZoneInfo(run["timezone"]), run["type"] == "continuous"
 
@@ -88,6 +102,10 @@ def _describe(details: RunDetails) -> None:
         ]
         return Rows(found.columns, local)
 
+    def paragraph(text: str) -> None:
+        printing.paragraph(display.text(text))
+
+    section = partial(printing.section, display=display)
     state = "a plant train" if is_train else "finished" if run["finished"] else "still open"
     say(f"{run['run']}: {state}, in the campaign {run['campaign']}", result=True)
     if is_train:

@@ -13,11 +13,13 @@ from foulwatch.db.database import Database
 from foulwatch.db.results import Rows
 from foulwatch.operating.health import Reason, reasons
 from foulwatch.reports.blocks import Page
+from foulwatch.reports.display import METRIC, Display
 from foulwatch.reports.exports import WRITERS
 from foulwatch.reports.render import file_name, render
 
 # For the request in hand: whether it may edit, or could with the edit token.
 OFFERS_EDITING = ContextVar("offers_editing", default=False)
+DISPLAY = ContextVar[Display]("display", default=METRIC)
 Format = Literal["json", "csv", "xlsx", "parquet"]
 _MEDIA_TYPES = {
     "json": "application/json",
@@ -49,6 +51,7 @@ def shown(
 ) -> HTMLResponse:
     """`here` is the menu's entry that the page belongs to."""
     menu = {path: name for path, name in MENU.items() if path != "/add" or OFFERS_EDITING.get()}
+    context.setdefault("display", DISPLAY.get())
     html = render(template, page, address=address, root="/", menu=menu, here=here, **context)
     return HTMLResponse(html, status)
 

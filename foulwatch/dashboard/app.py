@@ -13,7 +13,7 @@ from foulwatch import __version__
 from foulwatch.dashboard import api, routes
 from foulwatch.dashboard.access import CHALLENGE, SAFETY_HEADERS, Access
 from foulwatch.dashboard.addresses import url
-from foulwatch.dashboard.answers import OFFERS_EDITING, shown
+from foulwatch.dashboard.answers import DISPLAY, OFFERS_EDITING, shown
 from foulwatch.dashboard.editor import routes as editor_routes
 from foulwatch.dashboard.editor import upkeep_routes
 from foulwatch.dashboard.editor.saves import Saves
@@ -21,6 +21,7 @@ from foulwatch.db.database import Database
 from foulwatch.errors import FoulwatchError, Unavailable
 from foulwatch.pipeline.editing.saving import EditedMeanwhile
 from foulwatch.reports.blocks import Href, Page
+from foulwatch.reports.display import Display
 from foulwatch.reports.render import assets
 from foulwatch.workspace import Workspace
 
@@ -64,6 +65,7 @@ def create_app(
             response = PlainTextResponse("An address cannot hold a null character.", 400)
         else:
             OFFERS_EDITING.set(access.takes_edit_token or bool(access.editor(request.headers)))
+            DISPLAY.set(Display.of(workspace))
             response = await answer(request)
         response.headers.update(SAFETY_HEADERS)
         return response

@@ -11,7 +11,7 @@ from fastapi.responses import JSONResponse, RedirectResponse
 
 from foulwatch.dashboard import history, models, reference, sql_page, trends
 from foulwatch.dashboard.addresses import url
-from foulwatch.dashboard.answers import Store, Troubles, download, shown
+from foulwatch.dashboard.answers import DISPLAY, Store, Troubles, download, shown
 from foulwatch.dashboard.editor.context import editor_of, way_on
 from foulwatch.dashboard.editor.upkeep import upkeep_of
 from foulwatch.db.files import sheets_with_problems
@@ -56,7 +56,7 @@ def run(store: Store, name: str, request: Request) -> Response:
 def report(store: Store, name: str) -> Response:
     with store.reading() as connection:
         page = run_page(connection, find_run(connection, name))
-    return download(standalone(page).encode(), name, "html")
+    return download(standalone(page, DISPLAY.get()).encode(), name, "html")
 
 
 @router.get("/campaign")
@@ -91,7 +91,9 @@ def trend(store: Store, run: str = "", since: str = "", until: str = "") -> Resp
 def traces(store: Store, run: str, quantity: trends.Quantity, since: str, until: str) -> Response:
     with store.reading() as connection:
         span = trends.Span.of(find_run(connection, run), since, until)
-        return JSONResponse(trends.detailed_traces(connection, span, quantity))
+        drawn = trends.detailed_traces(connection, span, quantity)
+    unit, display = trends.QUANTITIES[quantity][1], DISPLAY.get()
+    return JSONResponse([{**trace, "y": display.column(unit, trace["y"])[1]} for trace in drawn])
 
 
 @router.get("/history")

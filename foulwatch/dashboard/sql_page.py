@@ -75,7 +75,7 @@ def _result(rows: Rows, sql: str) -> list[Block]:
         Href(f"Download as {name}", url("/api/query", sql=sql, format=form))
         for name, form in (("CSV", "csv"), ("Excel", "xlsx"), ("JSON", "json"))
     ]
-    table = Table(rows.columns, shown, caption, "No row matches.")
+    table = Table(rows.columns, shown, caption, "No row matches.", verbatim=True)
     return [Links(downloads), table]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -15,6 +15,7 @@ from foulwatch.common.records import now_us
 from foulwatch.db.database import Database
 from foulwatch.db.deliveries import Delivery, alerts_to_send, record_delivery
 from foulwatch.operating.senders import Faults, Message, Sender, call, senders
+from foulwatch.reports.display import Display
 from foulwatch.settings import Notify
 from foulwatch.units import DAY_US, SECOND_US
 from foulwatch.workspace import Workspace
@@ -85,7 +86,7 @@ def deliver(
 
     What has waited longest for a try goes first, so that no failing message holds back another.
     """
-    mended_us = 0
+    display, mended_us = Display.of(workspace), 0
     with suppress(OSError):
         mended_us = min(workspace.settings_file.stat().st_mtime_ns // 1000, now_us())
     for sender in senders(settings):
@@ -93,7 +94,8 @@ def deliver(
         owed = sorted((one for one in owed if one[1]), key=lambda one: _last_tried_us(*one))
         delays, failures = _RETRY_DELAYS_S, 0
         for notice, media in owed:
-            faults = _persistently(sender, notice.message, media, delays)
+            message = replace(notice.message, message=display.message(notice.message.message))
+            faults = _persistently(sender, message, media, delays)
             for medium in media:
                 fault = faults.get(medium)
                 outcome = Delivery(now_us(), fault.said, fault.refused) if fault else None

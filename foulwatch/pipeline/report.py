@@ -21,6 +21,7 @@ from foulwatch.operating.health import Reason, for_the_overview, fresh_until, re
 from foulwatch.operating.passes import Summary, a_pass, unexpected
 from foulwatch.pipeline.fan_out import with_progress
 from foulwatch.reports.blocks import Link, Page
+from foulwatch.reports.display import Display
 from foulwatch.reports.pages.campaign import campaign_page
 from foulwatch.reports.pages.health import with_health
 from foulwatch.reports.pages.membrane import membrane_page
@@ -38,7 +39,8 @@ def report(workspace: Workspace, run: str | None = None, only_outdated: bool = F
     folder, record = workspace.reports, workspace.reports / ".stamps.json"
     with a_pass(workspace, "report") as (database, summary), database.reading() as connection:
         asked = run and page_file(Link(run, "run", find_run(connection, run).name))
-        pages, stamps = _pages(connection), _stamps(record)
+        display = Display.of(workspace)
+        pages, stamps = _pages(connection, f"{__version__} {display.units}"), _stamps(record)
         due = [
             file
             for file, (stamp, _) in pages.items()
@@ -49,7 +51,7 @@ def report(workspace: Workspace, run: str | None = None, only_outdated: bool = F
         for file in with_progress("Writing reports", iter(due), len(due)):
             stamp, build = pages[file]
             try:
-                write_atomically(folder / file, static_page(build(), depth=1))
+                write_atomically(folder / file, static_page(build(), 1, display))
                 stamps[file] = stamp
             except Unavailable:
                 raise
@@ -66,16 +68,17 @@ def report(workspace: Workspace, run: str | None = None, only_outdated: bool = F
 def write_index(workspace: Workspace, connection: Connection, unwell: Sequence[Reason]) -> None:
     page = with_health(overview_page(connection), connection, for_the_overview(unwell))
     page = replace(page, fresh_until=fresh_until(workspace))
-    write_atomically(workspace.reports / "index.html", static_page(page, depth=0))
+    write_atomically(workspace.reports / "index.html", static_page(page, 0, Display.of(workspace)))
 
 
 def single_file(workspace: Workspace, run: str, output: Path) -> Summary:
     with Database.open(workspace.database).reading() as connection:
-        write_atomically(output, standalone(run_page(connection, find_run(connection, run))))
+        page = run_page(connection, find_run(connection, run))
+    write_atomically(output, standalone(page, Display.of(workspace)))
     return Summary(f"Report: {output.resolve().as_uri()}")
 
 
-def _pages(connection: Connection) -> Pages:
+def _pages(connection: Connection, edition: str) -> Pages:
     remarks: dict[str | None, list[str]] = {}
     for alert in view_rows(connection, "alerts", open=True).records():
         remarks.setdefault(alert["run"], []).append(alert["message"])
@@ -84,13 +87,13 @@ def _pages(connection: Connection) -> Pages:
     pages: Pages = {}
     members: dict[Link, list[int]] = {}
     for run in stored_runs(connection):
-        stamp = f"{__version__} {run.updated_us} {remarks.get(run.name)}"
+        stamp = f"{edition} {run.updated_us} {remarks.get(run.name)}"
         pages[page_file(Link("", "run", run.name))] = stamp, partial(run_page, connection, run)
         for link in related_pages(run):
             members.setdefault(replace(link, text=""), []).append(run.updated_us)
     refitted = {name: state.fitted_us for name, state in campaign_states(connection).items()}
     for link, updated in members.items():
-        stamp = f"{__version__} {len(updated)} {max(updated)} {refitted.get(link.name)}"
+        stamp = f"{edition} {len(updated)} {max(updated)} {refitted.get(link.name)}"
         build = campaign_page if link.kind == "campaign" else membrane_page
         pages[page_file(link)] = stamp, partial(build, connection, link.name)
     return pages

@@ -1,4 +1,8 @@
-"""What a page is made of. All text is plain: the renderer escapes it."""
+"""What a page is made of. All text is plain: the renderer escapes it.
+
+Pages are written in metric units, and `display` puts them into the reader's. For that, a figure in
+a sentence is followed by its unit, and a heading or an axis ends with its unit in brackets.
+"""
 
 from __future__ import annotations
 
@@ -83,12 +87,16 @@ Cell = str | int | float | Link | Href | Fact | Sparkline | Field | None
 
 @dataclass(frozen=True)
 class Table:
-    """Headers carry the units. Floats are shown with sensible digits, None and NaN as a dash."""
+    """Headers carry the units. Floats are shown with sensible digits, None and NaN as a dash.
+
+    A `verbatim` table, such as the answer to a query, is never reworded or put into other units.
+    """
 
     headers: Sequence[str | Href]
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
     empty: str = ""
+    verbatim: bool = False
 
 
 @dataclass(frozen=True)

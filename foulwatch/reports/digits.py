@@ -9,6 +9,9 @@ from zoneinfo import ZoneInfo
 from foulwatch.sheet.moments import from_us
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-", ",")
+# As `number` and Python's own formats write one.
+NUMBER = r"[-−+]?(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?(?:e[-+]?\d+|×10⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)?"
 _UNIT_SIGNS = {"degC": "°C", "degF": "°F", "^2": "²", "^3": "³", "uS": "µS", "*": " "}
 
 
@@ -22,6 +25,11 @@ def number(value: float | None, digits: int = 3) -> str:
     if not -4 < (power := int(exponent)) < 6:
         return f"{mantissa}×10{str(power).translate(_RAISED)}"
     return f"{value:,.{max(digits - 1 - power, 0)}f}"
+
+
+def read_number(text: str) -> float:
+    """The value of a text that matches `NUMBER`."""
+    return float(text.replace("×10", "e").translate(_LOWERED))
 
 
 def titled(name: str, unit: str | None) -> str:

@@ -13,11 +13,15 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
+from markupsafe import Markup
 
 from foulwatch import __version__
 from foulwatch.reports.blocks import Cell, Chart, Href, Link, Page, Sparkline
 from foulwatch.reports.digits import number
+from foulwatch.reports.display import METRIC, Display
+from foulwatch.reports.typesetting import typeset
 
 Address = Callable[[Link], str | None]
 _LONGEST_STEP = 14  # days or runs
@@ -33,6 +37,7 @@ def assets() -> dict[str, Path]:
         "style.css": own / "style.css",
         "plotly.min.js": Path(plotly.origin).parent / "package_data" / "plotly.min.js",
         "charts.js": own / "charts.js",
+        "saving.js": own / "saving.js",
     }
 
 
@@ -90,6 +95,11 @@ def _path(trend: Sparkline) -> str:
     return "".join(steps)
 
 
+@pass_context
+def _prose(context: Context, text: str) -> Markup:
+    return typeset(text, context["display"].users_words)
+
+
 def _has_charts(page: Page) -> bool:
     return any(isinstance(block, Chart) for section in page.sections for block in section.blocks)
 
@@ -107,6 +117,7 @@ def templates() -> Environment:
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
         "cell_text": _cell_text,
+        "prose": _prose,
         "path": _path,
         "wrapping": _wrapping,
         "has_charts": _has_charts,
@@ -116,18 +127,25 @@ def templates() -> Environment:
     return environment
 
 
-def static_page(page: Page, depth: int) -> str:
+def static_page(page: Page, depth: int, display: Display = METRIC) -> str:
     """One of the reports, `depth` folders below their index."""
     root = "../" * depth
-    return render("page.html", page, root=root, address=lambda link: root + page_file(link))
+    return render(
+        "page.html", page, display=display, root=root, address=lambda link: root + page_file(link)
+    )
 
 
-def standalone(page: Page) -> str:
+def standalone(page: Page, display: Display = METRIC) -> str:
     """One file that holds all it needs, to send by e-mail."""
     inline = {name: path.read_text(encoding="utf-8") for name, path in assets().items()}
-    return render("page.html", page, root=None, address=lambda link: None, inline=inline)
+    return render(
+        "page.html", page, display=display, root=None, address=lambda link: None, inline=inline
+    )
 
 
-def render(template: str, page: Page, *, address: Address, **context: Any) -> str:
-    context = {"inline": None, "made": datetime.now().astimezone(), **context}
+def render(
+    template: str, page: Page, *, address: Address, display: Display = METRIC, **context: Any
+) -> str:
+    """The templates pass each block through `display` as they draw it."""
+    context = {"inline": None, "made": datetime.now().astimezone(), "display": display, **context}
     return templates().get_template(template).render(page=page, address=address, **context)

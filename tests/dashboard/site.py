@@ -58,8 +58,9 @@ def serving(cli):
 
 
 def text_of(response):
-    """What a reader sees, with each run of white space as one space."""
+    """What a reader sees, with each run of white space as one space, and `code` in backticks."""
     html = re.sub(r"(?s)<script.*?</script>", "", response.text)
+    html = re.sub(r'<span class="whole">([^<]*)</span>', r"\1", re.sub("</?code>", "`", html))
     return " ".join(unescape(re.sub(r"<[^>]*>", " ", html)).split())
 
 

@@ -48,7 +48,7 @@ def test_dragging_across_a_trend_fetches_its_detail_and_can_be_shared(page, addr
     expect(last).to_contain_text("every reading")
     shared = page.url
     assert parse_qs(urlsplit(shared).query)["since"][0].startswith("2026-01-2")
-    first.get_by_role("button", name="Autoscale").dispatch_event("click")
+    page.locator("figure").first.get_by_role("button", name="Zoom out").click()
     expect(last).to_contain_text("lowest to highest")
     visit(page, shared)
     expect(last).to_contain_text("every reading")

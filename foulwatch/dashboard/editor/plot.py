@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from foulwatch.channels import FLUX_SOURCES
+from foulwatch.dashboard.answers import DISPLAY
 from foulwatch.dashboard.editor.questions import channel_label
 from foulwatch.errors import FoulwatchError
 from foulwatch.modeling.numerics.signals import Signal
@@ -53,10 +54,16 @@ def editor_plot(preview: Preview, run: MeasuredRun | None) -> dict[str, Any] | N
         panels[f"{titled(channel_label(name), channel.unit)}, as logged"] = Signal(
             signal.time_us, values
         )
+    panels = dict(_as_shown(title, signal) for title, signal in panels.items())
     layout = _layout(list(panels), axis)
     _shade(layout, _stretches(preview, run), axis)
     data = [_line(title, panels[title], n, axis) for n, title in enumerate(panels, 1)]
     return {"data": data, "layout": layout}
+
+
+def _as_shown(title: str, signal: Signal) -> tuple[str, Signal]:
+    title, unit = DISPLAY.get().heading(title)
+    return title, Signal(signal.time_us, unit.of(signal.values))
 
 
 def _line(title: str, signal: Signal, number: int, axis: TimeAxis) -> charts.Trace:

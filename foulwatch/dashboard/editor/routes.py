@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Annotated, Any
@@ -16,7 +17,7 @@ from starlette.requests import ClientDisconnect
 
 from foulwatch.common.atomic_files import write_atomically
 from foulwatch.dashboard.addresses import url
-from foulwatch.dashboard.answers import Troubles, shown
+from foulwatch.dashboard.answers import DISPLAY, Troubles, shown
 from foulwatch.dashboard.editor.context import Body, Editing, Editor
 from foulwatch.dashboard.editor.form import Form, form_of
 from foulwatch.dashboard.editor.inputs import control
@@ -184,7 +185,10 @@ def _edited(editor: Editor, which: Which, body: bytes) -> tuple[OpenSheet, str]:
 
 
 def _context(form: Form) -> dict[str, Any]:
-    return {"form": form, "control": control}
+    display = DISPLAY.get()
+    with suppress(FoulwatchError):  # a sheet that cannot be read has no figures either
+        display = display.knowing(form.opened.document())
+    return {"form": form, "control": control, "display": display}
 
 
 @cache

@@ -32,9 +32,9 @@ const LOOK = {
 function configFor({ dataset: { source } }) {
   return {
     responsive: true,
-    displaylogo: false,
+    displayModeBar: false, // it would cover data: the tools stand beside the title instead
+    showTips: false,
     doubleClick: source ? "autosize" : "reset+autosize",
-    modeBarButtons: [["toImage", "zoom2d", "pan2d", source ? "autoScale2d" : "resetScale2d"]],
   };
 }
 
@@ -46,9 +46,27 @@ function draw(chart) {
     Object.assign(figure.layout.xaxis, { tickformatstops: DATES, hoverformat: "%Y-%m-%d %H:%M" });
   }
   if (figure.layout.yaxis?.type === "log") figure.layout.yaxis.tickformat ??= "~g";
+  // On a touch screen, a finger on a chart must still scroll the page.
+  if (matchMedia("(pointer: coarse)").matches && !chart.dataset.source) figure.layout.dragmode = false;
   Plotly.newPlot(chart, figure.data, { template: { layout: LOOK }, ...figure.layout }, configFor(chart));
+  chart.on("plotly_relayout", (change) => {
+    if (Object.keys(change).some((key) => key.includes(".range["))) chart.closest("figure").dataset.zoomed = "";
+  });
   chart.dispatchEvent(new Event("drawn", { bubbles: true }));
 }
+
+function zoomOut(chart) {
+  delete chart.closest("figure").dataset.zoomed;
+  if (chart.dataset.source) return Plotly.relayout(chart, { "xaxis.autorange": true });
+  delete chart.dataset.drawn;
+  Plotly.purge(chart);
+  draw(chart);
+  chart.closest("figure").querySelector("[data-tool=svg]").focus(); // its own button is gone
+}
+
+document.addEventListener("click", ({ target }) => {
+  if (target.dataset.tool === "reset") zoomOut(target.closest("figure").querySelector(".chart"));
+});
 
 // One at a time, so that the top of a long page can be read at once.
 async function drawAll(within) {
