@@ -132,7 +132,7 @@ def test_the_views_page_lists_each_view_with_its_columns(demo_output):
 def test_the_example_sheet_and_settings_are_valid():
     sheet = check_sheet(tomllib.loads(examples("docs/run-sheet.md", "toml")[0]), "example", "UTC")
     assert sheet.mapped == ["permeate_mass", "tmp"]
-    for page in ("docs/formats.md", "docs/methods/trains.md"):
+    for page in ("docs/formats.md", "docs/methods/trains.md", "docs/methods/ro-plants.md"):
         for part in examples(page, "toml"):
             rest = {"name": "example", "membrane": {"area": "1 m2"}}
             assert check_sheet(rest | tomllib.loads(part), page, "UTC").model_fields_set > {

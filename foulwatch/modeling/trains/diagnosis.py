@@ -125,6 +125,7 @@ def _read(change: Array, least: Array, allowance: Array) -> Iterator[_Verdict]:
     # The weather moves all stages alike, so a difference between them needs no allowance.
     tail_loss = loss[last] - max(loss[first], 0) >= max(least[last, FLOW], loss[first] / 2)
     tail_drop = drop[last] - max(drop[first], 0) >= least[last, DROP]
+    tail_loss |= loss[last] >= max(needed[last, FLOW], 2 * loss[first])
     if last and (tail_loss or (tail_drop and loss[last] - loss[first] >= least[last, FLOW] / 2)):
         reading = "The last stage, where the water is saltiest, lost the most flow."
         yield _Verdict(last, "scaling", reading, (last, FLOW))
@@ -177,6 +178,8 @@ def _deposit(change: Array, needed: Array, allowance: Array, stages: list[int]) 
     if lost:
         everywhere = np.min(loss[[*stages, *later]]) >= np.max(loss[stages]) / 2
         level_drop = np.max(drop[stages]) < _NOTABLE[DROP] / 2 + allowance[DROP]
+        if everywhere and len(stages) > 1 and lost == stages[-1:]:
+            return None  # too early to tell the last stage's trouble from the whole train's
         if everywhere and level_drop and not salty:
             reading = "Flow fell throughout at a level pressure drop: a thin film, or compaction."
             return _Verdict(0, "organics", reading, (first, FLOW))
