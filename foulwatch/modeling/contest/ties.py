@@ -47,12 +47,15 @@ class Contestant:
 def leaders(contestants: Sequence[Contestant], incumbent: str | None) -> list[Contestant]:
     """The champion, and after it the models that tie with it.
 
-    Those tie that are near the lowest RMSE and unbeaten, and the simplest of them leads. An
-    incumbent gives way only to one of them that beats it.
+    In order of RMSE, models tie up to the first that is beaten or far from the lowest, and the
+    simplest of them leads. An incumbent gives way only to one of them that beats it.
     """
-    lowest = min(one.rmse for one in contestants)
-    near = [one for one in contestants if one.rmse <= _NEAR_THE_BEST * lowest]
-    tied = [one for one in near if not any(other.beats(one) for other in near)]
+    best, *others = sorted(contestants, key=lambda one: one.rmse)
+    tied = [best]
+    for one in others:
+        if one.rmse > _NEAR_THE_BEST * best.rmse or any(ahead.beats(one) for ahead in tied):
+            break
+        tied.append(one)
     tied.sort(key=lambda one: (one.size, one.rmse))
     holder = next((one for one in contestants if one.model == incumbent), None)
     champion = next((one for one in tied if one.beats(holder)), holder) if holder else tied[0]

@@ -169,3 +169,11 @@ def test_an_equally_good_model_seldom_takes_the_title():
     rng = np.random.default_rng(0)
     pairs = ([Contestant(name, rng.lognormal(0, 0.4, 8), 3) for name in "ab"] for _ in range(400))
     assert np.mean([leaders(pair, "a")[0].model == "b" for pair in pairs]) < 0.07
+
+
+def test_a_model_that_fails_on_one_run_does_not_lead_by_being_simple():
+    """No test can beat it, but a model with a lower RMSE is beaten."""
+    errors = {"best": [1.0] * 6, "beaten": [1.2] * 6, "erratic": [0.9] * 5 + [2.7]}
+    sizes = zip(errors.items(), (30, 0, 3), strict=True)
+    entered = [Contestant(name, np.array(own), size) for (name, own), size in sizes]
+    assert [one.model for one in leaders(entered, None)] == ["best"]
