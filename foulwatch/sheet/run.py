@@ -250,6 +250,8 @@ class RunSheet(TrainKeys, FibreKeys, DiafiltrationKeys, BenchKeys):
                 f"flux cannot be had from `{sources[0]}` without the membrane's area\n"
                 'Add area = "0.33 m^2", with its value, to [membrane].'
             )
+        if self.type == "continuous" and not all(one.is_dated for one in self.exclusion):
+            raise ValueError("a train's [[exclusion]] needs days\nWrite them as 2026-03-14.")
         if self.type == "continuous" and self.feed.osmotic_by_component:
             raise ValueError(
                 "`osmotic_pressure` by component needs the tank of a batch run\n"

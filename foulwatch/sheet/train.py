@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator, model_validator
 
 from foulwatch.channels import split_stage
+from foulwatch.sheet.exclusions import Exclusion
 from foulwatch.sheet.moments import Dated
 from foulwatch.sheet.strict_tables import Area, Duration, Pressure, Table, in_si
 from foulwatch.units import DAY
@@ -93,27 +94,17 @@ class Thresholds(Table):
     silence: Duration | None = None
 
 
-class _Days(Table):
-    """Whole local days, the first and the last included."""
+class ReferencePeriod(Table):
+    """The whole local days that give the baseline, the first and the last included."""
 
     start: Dated = Field(alias="from")
     end: Dated = Field(alias="to")
 
     @model_validator(mode="after")
-    def _runs_forward(self) -> _Days:
+    def _runs_forward(self) -> ReferencePeriod:
         if _day(self.end) < _day(self.start):
             raise ValueError("the period ends before it starts\nSwap `from` and `to`.")
         return self
-
-
-class ReferencePeriod(_Days):
-    """The days that give the baseline."""
-
-
-class Exclusion(_Days):
-    """Days that stay on record, but from which nothing is concluded."""
-
-    reason: str = ""
 
 
 def _day(moment: date) -> date:

@@ -2,13 +2,13 @@
 
 import json
 import re
+import time
 from dataclasses import dataclass
 
 from fastapi.testclient import TestClient
 
 from foulwatch.dashboard.app import create_app
 from foulwatch.db.database import Database
-from tests.commands import wait_until
 
 
 def client_of(workspace, **access):
@@ -29,8 +29,8 @@ def upload(client, **files):
 def settled(client, response):
     """The page that a save ends on."""
     while response.status_code == 202:
-        address = response.url
-        response = wait_until(lambda: (r := client.get(address)).status_code != 202 and r)  # noqa: B023
+        time.sleep(0.2)
+        response = client.get(response.url)
     return response
 
 

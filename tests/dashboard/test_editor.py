@@ -1,13 +1,15 @@
 """Adding and correcting runs, by the requests that the pages make."""
 
+import shutil
 import tomllib
 
 import pytest
 
 from foulwatch.operating.passes import exclusively
+from foulwatch.workspace import Workspace
 from tests.dashboard.editing import Tab, client_of, post, settled, undo, upload
 from tests.dashboard.site import ODD, text_of
-from tests.rigs import RIF, RM, RRF, edit, train_log, write_batch, write_campaign, write_train
+from tests.rigs import RIF, RM, RRF, edit, train_log, write_batch, write_train
 
 AREA = (["quantity", "membrane", "area"], "0,1", "m^2")
 FACTS = [
@@ -45,23 +47,22 @@ def resistances(cli, run):
     return [found.rm_per_m, found.rrf_per_m, found.rif_per_m]
 
 
-def test_a_new_run_opens_with_its_planted_resistances_and_its_prediction(cli, client, log):
-    assert client.get("/").url.path == "/add"
-    write_campaign(cli.workspace.inbox)
-    cli("ingest")
-    cli("refit")
+def test_a_new_run_opens_with_its_planted_resistances_and_its_prediction(cli, site, log):
+    shutil.copytree(site.workspace.root, cli.workspace.root)
+    client, name = client_of(cli.workspace), f"{ODD} 2"
     tab = Tab.open(client, upload(client, balance__csv=log))
     assert "Still missing: Membrane area" in tab.save().json()["error"]
-    tab.edit((["earlier"], "bench-2"), *PHASES, (["text", "name"], ODD))
+    tab.edit((["earlier"], "bench-2"), *PHASES, (["text", "name"], name))
     assert "as in bench-2" in tab.html and "<img" not in tab.html
     page = tab.save()
-    assert page.url.params["name"] == ODD and "<img" not in page.text
-    assert resistances(cli, ODD) == pytest.approx([RM, RRF, RIF], rel=0.02)
-    assert ODD in set(cli.query("select run from scores").run)
-    assert "Stored 0 runs, 4 unchanged" in "".join(map(str, vars(cli("ingest")).values()))
+    assert page.url.params["name"] == name and "<img" not in page.text
+    assert resistances(cli, name) == pytest.approx([RM, RRF, RIF], rel=0.02)
+    assert name in set(cli.query("select run from scores").run)
+    assert "Stored 0 runs, 1 unchanged" in "".join(map(str, vars(cli("ingest")).values()))
 
 
 def test_a_draft_is_kept_and_its_doubts_go_one_by_one(client, log):
+    assert client.get("/").url.path == "/add"
     address = upload(client, balance__csv=log)
     tab = Tab.open(client, address)
     marks = tab.text.count("CHECK")
@@ -143,7 +144,11 @@ def test_a_run_or_a_stretch_of_it_is_left_out_with_a_reason(cli, client, sheet):
     post(client, "leave-out", "bench", {"from": "09:20", "to": "25 min", "reason": "hose slipped"})
     flux = cli.query("select elapsed_s from flux where phase = 'feed'").elapsed_s
     assert not flux.between(1200, 1500, "neither").any() and flux.max() > 2300
-    assert 'note = "hose slipped"' in sheet.read_text()
+    assert 'reason = "hose slipped"' in sheet.read_text()
+    assert cli.query("select kind from phases").kind.tolist() == ["water", "feed", "rinse"]
+    assert resistances(cli, "bench") == pytest.approx([RM, RRF, RIF], rel=0.02)
+    late = {"from": "2 h", "to": "3 h", "reason": "late"}
+    assert "Nothing was logged" in post(client, "leave-out", "bench", late).text
 
 
 def test_a_sheet_outside_the_inbox_is_copied_in_and_never_written(cli, client, tmp_path):
@@ -160,6 +165,14 @@ def test_a_sheet_outside_the_inbox_is_copied_in_and_never_written(cli, client, t
     tab.save().raise_for_status()
     assert sheet.read_text() == own and "# by Monday" in tab.text
     assert resistances(cli, "bench") == pytest.approx([2 * RM, 2 * RRF, 2 * RIF], rel=0.02)
+
+
+def test_a_workspace_that_has_moved_edits_its_own_sheets(cli, sheet, tmp_path):
+    moved = Workspace(shutil.copytree(cli.workspace.root, tmp_path / "moved"))
+    before = sheet.read_text()
+    page = Tab.open(client_of(moved), "/edit?name=bench").edit((AREA[0], "0.2", "m^2")).save()
+    assert page.url.path == "/run" and sheet.read_text() == before
+    assert "0.2 m^2" in (moved.inbox / "bench" / "run.toml").read_text()
 
 
 def test_a_train_is_added_with_its_modes(cli, client):

@@ -130,8 +130,8 @@ def _add_facts(form: Form, answers: Answers) -> None:
     if form.is_train:
         more["Thresholds, baseline and costs"] = [*ask.THRESHOLDS, *ask.BASELINE_AND_COSTS]
     form.more = {title: [answers.input(q) for q in group] for title, group in more.items()}
-    for listed in (ask.STAGES, *ask.EVENTS):
-        if form.is_train or tables_at(document, listed.name):
+    for listed in (ask.STAGES, ask.EXCLUSIONS, *ask.EVENTS):
+        if form.is_train or listed is ask.EXCLUSIONS or tables_at(document, listed.name):
             form.lists[listed.name] = listed, answers.rows(listed)
 
 
@@ -139,7 +139,6 @@ def _add_phases(form: Form, answers: Answers, preview: Preview, run: MeasuredRun
     document, unlogged = answers.document, [str(q.keys[1]) for q in _unlogged(answers)]
     phases, listed = tables_at(document, "phase"), modes_listed(document)
     shown = {"kind", "from", "to", *unlogged, *(key for phase in phases for key in phase)}
-    shown |= {"note"} if any(phase.get("kind") == "idle" for phase in phases) else set()
     if phases or not (form.is_train or listed):
         columns = [question for question in ask.PHASES.columns if question.path in shown]
         form.lists["phase"] = ask.PHASES, answers.rows(ask.PHASES, columns)

@@ -4,24 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from foulwatch.channels import FLUX_SOURCES
+from foulwatch.channels import FLUX_SOURCES, PHASE_KINDS
 from foulwatch.dashboard.answers import DISPLAY
 from foulwatch.dashboard.editor.questions import channel_label
 from foulwatch.errors import FoulwatchError
 from foulwatch.modeling.numerics.signals import Signal
-from foulwatch.pipeline.editing.marking import Stretch, TimeAxis, stretches_of
+from foulwatch.pipeline.editing.marking import Stretch, TimeAxis
 from foulwatch.pipeline.editing.preview import Preview
 from foulwatch.pipeline.measure import MeasuredRun
 from foulwatch.reports import charts
 from foulwatch.reports.digits import titled
 from foulwatch.reports.pages.run_signals import PHASE_COLOURS
 from foulwatch.reports.thinning import broken_at_gaps
-from foulwatch.sheet.moments import to_us
 from foulwatch.units import BAR, LMH
 
 _POINTS = 1200
@@ -30,7 +29,8 @@ _MARGINS = {"l": 56, "r": 12, "t": 40, "b": 44}
 _USUAL_PX, _TITLE_PX = 400, 24
 _AS_LOGGED = "#6b7280"
 _FIRST = (*FLUX_SOURCES, "tmp", "feed_pressure", "mode")
-_COLOURS = {**PHASE_COLOURS, "idle": charts.MUTED}
+_LEFT_OUT = "left out"
+_COLOURS = {**PHASE_COLOURS, "idle": charts.MUTED, _LEFT_OUT: "#000000"}
 
 
 def editor_plot(preview: Preview, run: MeasuredRun | None) -> dict[str, Any] | None:
@@ -105,15 +105,20 @@ def _layout(titles: Sequence[str], axis: TimeAxis) -> dict[str, Any]:
 
 
 def _stretches(preview: Preview, run: MeasuredRun | None) -> Sequence[Stretch]:
-    """The phases as listed, else as found. Of a train, only the days that are left out."""
-    if run and (sheet := run.results.opened.sheet).type == "continuous":
-        days = ((days.start, days.end + timedelta(days=1)) for days in sheet.exclusion)
-        return [Stretch("idle", *(to_us(day, sheet.zone) for day in ends)) for ends in days]
+    """The phases as listed or, in a batch run, as found; and what is excluded."""
+    phases: Sequence[Stretch] = []
     with suppress(FoulwatchError):
-        if listed := preview.marking().phases:
-            return listed
-    found = stretches_of(run.results.joined("phases")) if run else []
-    return [phase for phase in found if phase.kind != "idle"]
+        phases = preview.marking().phases
+    if not run:
+        return phases
+    opened = run.results.opened
+    if not phases and run.results.batch:
+        found = run.results.joined("phases")[["kind", "start_us", "end_us"]].astype(int)
+        phases = [
+            Stretch(PHASE_KINDS[kind], *ends) for kind, *ends in found.to_numpy().tolist() if kind
+        ]
+    excluded = (Stretch(_LEFT_OUT, *one.span(opened.timeline)) for one in opened.sheet.exclusion)
+    return [*excluded, *phases]
 
 
 def _shade(layout: dict[str, Any], stretches: Sequence[Stretch], axis: TimeAxis) -> None:
@@ -126,6 +131,8 @@ def _shade(layout: dict[str, Any], stretches: Sequence[Stretch], axis: TimeAxis)
         look = {"fillcolor": charts.translucent(_COLOURS[phase.kind], 0.18), "line": {"width": 0}}
         layout["shapes"].append({**band, **look, "x0": start, "x1": end})
         if len(stretches) <= _MOST_NAMED:
-            name = "left out" if phase.kind == "idle" else phase.kind
             above = {"x": middle, "yref": "paper", "y": 1, "yanchor": "bottom", "yshift": 16}
-            layout["annotations"].append({"text": f"<b>{name}</b>", "showarrow": False, **above})
+            above |= {"yshift": 0} if phase.kind == _LEFT_OUT else {}  # it lies within a phase
+            layout["annotations"].append(
+                {"text": f"<b>{phase.kind}</b>", "showarrow": False, **above}
+            )

@@ -149,6 +149,12 @@ PHASES = ListOf(
     ],
 )
 STAGES = ListOf("stage", "Stages", "stage", [_measure("area", "Membrane area", _AREAS)])
+EXCLUSIONS = ListOf(
+    "exclusion",
+    "Left out",
+    "stretch to leave out",
+    [Question("from", "From", "date"), Question("to", "To", "date"), Question("reason", "Reason")],
+)
 EVENTS = (
     ListOf(
         "cleaning",
@@ -163,12 +169,6 @@ EVENTS = (
         ],
     ),
     ListOf("replacement", "Replacements", "replacement", [_day("at", "Day"), _NOTE]),
-    ListOf(
-        "exclusion",
-        "Days left out",
-        "stretch",
-        [_day("from", "From"), _day("to", "To"), Question("reason", "Reason")],
-    ),
     ListOf(
         "limit",
         "Limits",

@@ -22,6 +22,7 @@ from foulwatch.dashboard.editor.context import Body, Editing, Editor
 from foulwatch.dashboard.editor.form import Form, form_of
 from foulwatch.dashboard.editor.inputs import control
 from foulwatch.errors import FoulwatchError, Refusal
+from foulwatch.operating.health import for_the_overview
 from foulwatch.pipeline.editing import open_sheets
 from foulwatch.pipeline.editing.edits import Edit, with_edit
 from foulwatch.pipeline.editing.open_sheets import OpenSheet, OutOfReach
@@ -201,7 +202,7 @@ def _editor_page(editor: Editor, opened: OpenSheet, page: Page, here: str) -> Re
     return shown(page, here, template="editor/editor.html", zones=_zones(), **_context(form))
 
 
-def _drop_page(editor: Editor, troubles: list[str], fault: str = "") -> Response:
+def _drop_page(editor: Editor, troubles: Troubles, fault: str = "") -> Response:
     """An empty workspace opens here, so it says what the overview would of any `troubles`."""
     editor.workspace.create()
     waiting = [log.name for log in waiting_logs(editor.workspace.inbox)]
@@ -212,7 +213,7 @@ def _drop_page(editor: Editor, troubles: list[str], fault: str = "") -> Response
     page = Page(
         _ADD,
         fault or lead,
-        [Section("", [Text(t, "warning") for t in troubles])],
+        [Section("", [Text(said, "warning") for said in for_the_overview(troubles)])],
         tone="bad" if fault else "plain",
     )
     largest = load_settings(editor.workspace).limits.file_size_mb

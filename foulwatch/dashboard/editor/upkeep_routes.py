@@ -55,9 +55,7 @@ def include(editor: Editing, name: str) -> Response:
 @router.post("/leave-out")
 def leave_out(editor: Editing, name: str, fields: Fields) -> Response:
     opened, ends = _sheet(editor, name), (_said(fields, "from"), _said(fields, "to"))
-    with editor.database.reading() as connection:
-        opened = entries.without_stretch(connection, opened, *ends, _reason(fields))
-    return _on_to(editor.save(opened))
+    return _on_to(editor.save(entries.without_stretch(opened, *ends, _reason(fields))))
 
 
 @router.post("/cleaning")

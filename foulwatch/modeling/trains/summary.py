@@ -40,7 +40,7 @@ def summarise(analysis: TrainAnalysis, sheet: RunSheet) -> dict[str, Any]:
         "recent": _by_day(trend.steady.tail(RECENT_DAYS)),
         "unsteady": [_iso(day) for day in trend.operating.index.difference(trend.steady.index)],
         "excluded": [
-            [*map(_iso, local_days(spec.start, spec.end, sheet.zone)), spec.reason]
+            [*map(_iso, local_days(*spec.dates, sheet.zone)), spec.reason]
             for spec in sheet.exclusion
         ],
         "rate": asdict(period.rate) if period and period.rate else None,

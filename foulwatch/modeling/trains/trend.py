@@ -35,7 +35,7 @@ class Trend:
 def included(days: pd.DataFrame, sheet: RunSheet) -> pd.DataFrame:
     """The daily table without the days that the sheet excludes."""
     for exclusion in sheet.exclusion:
-        first, last = local_days(exclusion.start, exclusion.end, sheet.zone)
+        first, last = local_days(*exclusion.dates, sheet.zone)
         days = days[(days.index < first) | (days.index > last)]
     return days
 

@@ -101,7 +101,9 @@ def _first_cells(grid: Grid, shown: list[int]) -> dict[int, Sequence[str]]:
         rows = [row for row in grid.sample if any(row)][:FIRST_ROWS]
         return {n: [row[n] if n < len(row) else "" for row in rows] for n in shown}
     loaded = _loaded(grid, shown)
-    first = {n: loaded[n][:FIRST_ROWS].to_pylist() if n in loaded else [] for n in shown}
+    first: dict[int, list[Any]] = {
+        n: loaded[n][:FIRST_ROWS].to_pylist() if n in loaded else [] for n in shown
+    }
     return {n: ["" if c is None else str(c) for c in cells] for n, cells in first.items()}
 
 

@@ -15,7 +15,7 @@ from foulwatch.db.runs import find_run
 from foulwatch.errors import FoulwatchError
 from foulwatch.pipeline.editing.columns import LogHead, with_mode, with_use
 from foulwatch.pipeline.editing.earlier_runs import filled_from
-from foulwatch.pipeline.editing.marking import Stretch, TimeAxis, left_out, stretches_of
+from foulwatch.pipeline.editing.marking import Marking, Stretch, TimeAxis
 from foulwatch.pipeline.editing.open_sheets import OpenSheet
 from foulwatch.pipeline.editing.preview import Preview
 from foulwatch.sheet.editing import SheetText, tables_at, value_at
@@ -23,7 +23,6 @@ from foulwatch.sheet.moments import from_us, parse_moment
 from foulwatch.sheet.statements import Keys
 from foulwatch.workspace import Workspace
 
-LEAVE_OUT = "leave out"
 _BARE_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 # "13,4" can only be 13.4, but "1,340" is left for the sheet's check to ask about.
 _DECIMAL_COMMA = re.compile(r"^([-+]?(?:0(?=,)|\d+(?!,\d{3}(?!\d)))),(\d+)(?![\d,.])")
@@ -86,8 +85,13 @@ def with_edit(workspace: Workspace, database: Database, opened: OpenSheet, edit:
             sheet = with_use(sheet, log, head, position, use) if position in head.cells else sheet
         case "mode", ["modes", str(value)], [kind] if kind in PHASE_KINDS:
             sheet = with_mode(sheet, value, kind)
-        case "mark", ["phase"], [kind, start, end] if kind in (*PHASE_KINDS, LEAVE_OUT):
-            sheet = _marked(sheet, preview, kind, start, end)
+        case "mark", ["phase"], [kind, start, end] if kind in PHASE_KINDS:
+            marking = preview.marking()
+            sheet = marking.marked(sheet, _dragged(marking, kind, start, end))
+        case "mark", ["exclusion"], [_, start, end]:
+            marking, is_train = preview.marking(), preview.document.get("type") == "continuous"
+            stretch = _dragged(marking, "idle", start, end)
+            sheet = sheet.with_table("exclusion", marking.excluded(stretch, whole_days=is_train))
         case "earlier", _, [name]:
             with database.reading() as connection:
                 sheet = filled_from(sheet, find_run(connection, name), _heads(preview))
@@ -127,19 +131,9 @@ def with_own_tables(sheet: SheetText, document: dict[str, Any], edit: Edit) -> S
     return sheet
 
 
-def _marked(sheet: SheetText, preview: Preview, kind: str, start: str, end: str) -> SheetText:
-    marking = preview.marking()
+def _dragged(marking: Marking, kind: str, start: str, end: str) -> Stretch:
     axis = TimeAxis(marking.timeline, marking.elapsed)
-    dragged = Stretch(
-        "idle" if kind == LEAVE_OUT else kind, *sorted(map(axis.instant, (start, end)))
-    )
-    stretch = marking.rounded(dragged)
-    if kind != LEAVE_OUT:
-        return marking.marked(sheet.with_value(("modes",), None), stretch)
-    if preview.document.get("type") == "continuous":
-        return left_out(sheet, marking, None, stretch, "")
-    found = [] if marking.phases else stretches_of(preview.measure().results.joined("phases"))
-    return left_out(sheet, marking, found, stretch, "")
+    return marking.rounded(Stretch(kind, *sorted(map(axis.instant, (start, end)))))
 
 
 def _new_table(preview: Preview, name: str) -> dict[str, Any]:
@@ -150,7 +144,7 @@ def _new_table(preview: Preview, name: str) -> dict[str, Any]:
         start = max((phase.end_us for phase in marking.phases), default=first)
         table = marking.table(Stretch("feed", start, last))
         return table if start < last else {"kind": "feed"}
-    if preview.logs and name in ("cleaning", "replacement", "exclusion"):
+    if preview.logs and name in ("cleaning", "replacement"):
         day = from_us(preview.logs.timeline.last_us, preview.logs.sheet.zone).date()
-        return {"from": day, "to": day} if name == "exclusion" else {"at": day}
+        return {"at": day}
     return {}

@@ -5,12 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from datetime import date, time, timedelta
 
-from foulwatch.db.database import Connection
-from foulwatch.db.measurements import load_phases
 from foulwatch.errors import FoulwatchError
 from foulwatch.ingest.sheets import check_sheet
 from foulwatch.pipeline.editing.edits import Edit, with_own_tables, with_typed
-from foulwatch.pipeline.editing.marking import Marking, Stretch, left_out, stretches_of
 from foulwatch.pipeline.editing.open_sheets import OpenSheet
 from foulwatch.sheet.editing import SheetText, tables_at
 from foulwatch.sheet.moments import parse_moment
@@ -39,23 +36,20 @@ def with_values(opened: OpenSheet, edits: Sequence[Edit]) -> OpenSheet:
     return _checked(opened, sheet)
 
 
-def without_stretch(
-    connection: Connection, opened: OpenSheet, start: str, end: str, reason: str
-) -> OpenSheet:
+def without_stretch(opened: OpenSheet, start: str, end: str, reason: str) -> OpenSheet:
     assert opened.run
-    run, ends = _sheet_of(opened), (_moment(start), _moment(end))
-    timeline = run.timeline(opened.run.first_us, opened.run.last_us)
-    start_us = timeline.locate(ends[0])
-    stretch = Stretch("idle", start_us, timeline.locate(ends[1], start_us))
-    if stretch.length < 0:
-        raise FoulwatchError("That stretch ends before it starts.")
-    is_train = run.type == "continuous"
-    if not is_train and any(type(moment) is date for moment in ends):
-        raise FoulwatchError("Give the time of day too, as in 2026-03-14 09:30.")
-    table = "exclusion" if is_train else "phase"
-    sheet = with_own_tables(opened.sheet, opened.document(), Edit("add", (table,)))
-    found = None if is_train else stretches_of(load_phases(connection, opened.run.id))
-    return _checked(opened, left_out(sheet, Marking.of(run, timeline), found, stretch, reason))
+    ends = {"from": start, "to": end}
+    table = {
+        key: at if isinstance(at := _moment(text), date) else text for key, text in ends.items()
+    }
+    sheet = with_own_tables(opened.sheet, opened.document(), Edit("add", ("exclusion",)))
+    changed = opened.saying(sheet.with_table("exclusion", {**table, "reason": reason}).text)
+    run = _sheet_of(changed)
+    first_us, last_us = opened.run.first_us, opened.run.last_us
+    start_us, end_us = run.exclusion[-1].span(run.timeline(first_us, last_us))
+    if max(start_us, first_us) > min(end_us, last_us):
+        raise FoulwatchError("Nothing was logged in that stretch. Check its times.")
+    return changed
 
 
 def _moment(text: str) -> date | time | timedelta:

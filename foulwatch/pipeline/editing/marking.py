@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from foulwatch.channels import PHASE_KINDS
 from foulwatch.errors import FoulwatchError
 from foulwatch.sheet.editing import SheetText, value_at
 from foulwatch.sheet.moments import Timeline, from_us, to_us
@@ -103,7 +102,7 @@ class Marking:
 
         return Stretch(dragged.kind, settled(dragged.start_us), settled(dragged.end_us))
 
-    def marked(self, sheet: SheetText, new: Stretch, note: str = "") -> SheetText:
+    def marked(self, sheet: SheetText, new: Stretch) -> SheetText:
         """Other phases give way to it. One that it only corrects keeps its conditions."""
         if new.length < SECOND_US:
             raise FoulwatchError("That stretch holds no time in which the run was logged.")
@@ -119,7 +118,14 @@ class Marking:
         if corrected:
             return sheet
         at = next((n for n, start in enumerate(starts) if start > new.start_us), len(starts))
-        return sheet.with_table("phase", self.table(new) | ({"note": note} if note else {}), at)
+        return sheet.with_table("phase", self.table(new), at)
+
+    def excluded(self, stretch: Stretch, whole_days: bool) -> dict[str, Any]:
+        """The stretch as an `[[exclusion]]`."""
+        ends = {"from": stretch.start_us, "to": stretch.end_us}
+        if whole_days:
+            return {key: from_us(end, self.timeline.zone).date() for key, end in ends.items()}
+        return {key: self.written(end) for key, end in ends.items()}
 
     def table(self, phase: Stretch) -> dict[str, Any]:
         ends = {"from": self.written(phase.start_us), "to": self.written(phase.end_us)}
@@ -143,8 +149,6 @@ class Marking:
 def _corrects(new: Stretch, old: Stretch) -> bool:
     """Whether it is the same phase with other ends, or the same stretch as another kind."""
     shared = new.overlap(old)
-    if new.kind == "idle":
-        return False
     if new.kind == old.kind:
         return shared > min(new.length, old.length) / 2
     return shared > _MOSTLY * max(new.length, old.length)
@@ -155,34 +159,3 @@ def _left_of(old: Stretch, new: Stretch) -> list[Stretch]:
         return [old]
     sides = Stretch(old.kind, old.start_us, new.start_us), Stretch(old.kind, new.end_us, old.end_us)
     return [side for side in sides if side.length > _SLIVER * min(old.length, new.length)]
-
-
-def stretches_of(phases: pd.DataFrame) -> list[Stretch]:
-    """From a table of measured phases."""
-    rows = phases[["kind", "start_us", "end_us"]].astype(int).to_numpy().tolist()
-    return [Stretch(PHASE_KINDS[kind], start_us, end_us) for kind, start_us, end_us in rows]
-
-
-def left_out(
-    sheet: SheetText,
-    marking: Marking,
-    found: Sequence[Stretch] | None,
-    stretch: Stretch,
-    reason: str,
-) -> SheetText:
-    """In a batch run the stretch becomes an idle phase, and if the sheet lists no phases, those
-    `found` in the logs are written down around it. A train, with None, leaves out whole days."""
-    if found is None:
-        ends = (
-            from_us(t, marking.timeline.zone).date() for t in (stretch.start_us, stretch.end_us)
-        )
-        days: dict[str, Any] = dict(zip(("from", "to"), ends, strict=True))
-        return sheet.with_table("exclusion", days | ({"reason": reason} if reason else {}))
-    if not marking.phases:
-        working = [p for p in found if p.kind != "idle" and p.length > 2 * SECOND_US]
-        sheet, marking = sheet.with_value(("modes",), None), replace(marking, phases=working)
-        for phase in working:
-            sheet = sheet.with_table("phase", marking.table(phase))
-    if not any(map(stretch.overlap, marking.phases)):
-        raise FoulwatchError("No phase of the run lies in that stretch. Check its times.")
-    return marking.marked(sheet, stretch, reason)

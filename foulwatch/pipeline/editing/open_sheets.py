@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
@@ -66,6 +66,9 @@ def version_of(text: str) -> str:
 
 def open_run_sheet(workspace: Workspace, run: StoredRun) -> OpenSheet:
     path = Path(run.sheet_path)
+    if not (path.is_file() and inbox_around(workspace, path)):
+        # The workspace may have been moved or restored since the last pass.
+        path = next((at for at, name in _inbox_names(workspace, ()) if name == run.name), path)
     if not path.is_file():
         raise OutOfReach(f"This run's sheet is no longer at {path}.")
     if not (inbox := inbox_around(workspace, path)):
@@ -122,10 +125,14 @@ def drafted(workspace: Workspace, connection: Connection, opened: OpenSheet) -> 
 
 def names_in_use(workspace: Workspace, connection: Connection, but: Path | None = None) -> set[str]:
     """Those of the stored runs, and of the sheets that wait in the inbox for a pass."""
-    stored = {run.sheet_path: run.name for run in stored_runs(connection)}
-    names = {run.name for run in stored_runs(connection) if run.sheet_path != str(but)}
-    for path in filter(is_sheet, files_under(workspace.inbox)):
-        if path.resolve() != but and str(path.resolve()) not in stored:
+    runs = stored_runs(connection)
+    waiting = _inbox_names(workspace, {str(but), *(run.sheet_path for run in runs)})
+    return {run.name for run in runs if run.sheet_path != str(but)} | {name for _, name in waiting}
+
+
+def _inbox_names(workspace: Workspace, but: Container[str]) -> Iterator[tuple[Path, str]]:
+    """The sheets in the inbox that can be read, each with its run's name."""
+    for path in filter(is_sheet, files_under(workspace.inbox) if workspace.inbox.is_dir() else ()):
+        if str(path.resolve()) not in but and inbox_around(workspace, path):
             with suppress(FoulwatchError):
-                names.add(read_sheet(path)["name"])
-    return names
+                yield path.resolve(), read_sheet(path)["name"]

@@ -102,7 +102,7 @@ class Preview:
             raise FoulwatchError("Phases can be marked once the logs can be read.")
         listed = tables_at(self.document, "phase")
         phases = [{k: p[k] for k in ("kind", "from", "to") if k in p} for p in listed]
-        bare = {k: self.document[k] for k in ("name", "start", "timezone") if k in self.document}
+        bare = {k: v for k, v in self.document.items() if k in ("name", "start", "timezone")}
         sheet = check_sheet({**bare, "phase": phases}, self.opened.path.name, self.zone)
         return Marking.of(sheet, self.logs.timeline)
 

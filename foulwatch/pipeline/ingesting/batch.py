@@ -12,6 +12,7 @@ from foulwatch.common.records import Flag, Note, now_us
 from foulwatch.ingest.merging import MergedLog
 from foulwatch.ingest.validation.agreement import disagreements
 from foulwatch.ingest.validation.checks import validate
+from foulwatch.ingest.validation.exclusions import exclusions
 from foulwatch.ingest.validation.gaps import gaps
 from foulwatch.ingest.validation.series import Series
 from foulwatch.ingest.validation.sheet_mistakes import temperature_mistakes
@@ -64,10 +65,12 @@ def compute_batch(
     validated = validate(sheet, logs, EVERYTHING)
     signals = as_signals(validated.channels)
     why_open = _why_open(sheet, timeline, signals)
+    excluded, on_exclusions = exclusions(sheet, timeline, validated.channels)
+    signals = without_flagged(signals, excluded) if excluded else signals
     measured = measure_batch(signals, sheet, timeline, not why_open, lent)
-    flags = [*validated.flags, *gaps(logs, EVERYTHING, {}), *measured.flags]
+    flags = [*validated.flags, *excluded, *gaps(logs, EVERYTHING, {}), *measured.flags]
     doubts = [*temperature_mistakes(sheet, logs), *disagreements(sheet, validated.channels)]
-    notes = [*doubts, *validated.notes]
+    notes = [*doubts, *validated.notes, *on_exclusions]
     if why_open:
         remedy = "If it is over, add finished = true at the top of its sheet."
         notes.append(

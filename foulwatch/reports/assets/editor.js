@@ -123,7 +123,8 @@ async function drawPlot() {
   await Plotly.react(chart, plot.data, layout, { responsive: true, displayModeBar: false, showTips: false });
   if (!isNew) return;
   chart.on("plotly_selected", (selection) => {
-    if (selection?.range) change('["mark", "phase"]', [tool(), ...selection.range.x.map(String)]);
+    const name = JSON.stringify(["mark", tool() === "leave out" ? "exclusion" : "phase"]);
+    if (selection?.range) change(name, [tool(), ...selection.range.x.map(String)]);
   });
 }
 
