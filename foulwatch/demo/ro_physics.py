@@ -87,10 +87,9 @@ def readings(condition: Condition, rng: np.random.Generator, season: float = 0.0
     feed = permeate / (0.75 + wander(0.005, 10))
     # The feed's pH and make-up move salt passage by a few percent from week to week.
     state = condition, celsius, salinity, feed, 1 + wander(0.03, 7)
-    pressure = np.full(len(day), 12.0)
-    for _ in range(8):  # the pump's controller, by Newton's method
-        made, more = (sum(_stages(p, *state)[0]) for p in (pressure, pressure + 0.01))
-        pressure = pressure + 0.01 * (permeate - made) / (more - made)
+    pressure = np.full(len(day), 18.0)
+    for step in 8 / 2 ** np.arange(14):  # the pump's controller, by bisection
+        pressure += step * np.sign(permeate - sum(_stages(pressure, *state)[0]))
     flows, passed, outlets = _stages(pressure, *state)
     exact = {
         "TT-1": celsius,
@@ -125,12 +124,12 @@ def _stages(
         made = carried = np.zeros(len(flow))
         for _ in range(_ELEMENTS):
             flux = np.full(len(flow), 20.0)
-            for _ in range(5):
+            for _ in range(5):  # an element takes at most half of its feed
                 mean_flow = flow - flux * area / _ELEMENTS / 2000
                 drop = friction * (mean_flow / _VESSEL_FLOWS[n]) ** 1.7
                 wall = salinity * flow / mean_flow * np.exp(flux / _MASS_TRANSFER)
                 driving = pressure - drop / 2 - _PERMEATE_PRESSURE - _OSMOTIC * wall
-                flux = np.clip(water * driving, 0.1, 60)
+                flux = np.clip(water * driving, 0.1, 500 * flow * _ELEMENTS / area)
             taken = flux * area / _ELEMENTS / 1000
             through = wall * (salt / (flux + salt) + condition.leak[n])
             salinity = (salinity * flow - through * taken) / (flow - taken)

@@ -192,12 +192,12 @@ def _deposit(change: Array, needed: Array, allowance: Array, stages: list[int]) 
 
 
 def _onset(day: Array, course: Array) -> int:
-    """The row from which a straight ramp away from zero fits the course best."""
+    """The row from which a straight ramp, or a step, away from zero fits the course best."""
     known = np.isfinite(course)
     time, values = np.where(known, day - day[0], 0.0), np.where(known, course, 0.0)
     n, t, tt, v, tv = (
         np.cumsum(x[::-1])[::-1] for x in (known * 1.0, time, time**2, values, time * values)
     )
     start = day - day[0]
-    explained = (tv - start * v) ** 2 / np.maximum(tt - 2 * start * t + n * start**2, 1.0)
-    return int(explained.argmax())
+    by_ramp = (tv - start * v) ** 2 / np.maximum(tt - 2 * start * t + n * start**2, 1.0)
+    return int(np.maximum(by_ramp, v**2 / np.maximum(n, 1.0)).argmax())
