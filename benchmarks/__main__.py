@@ -13,6 +13,7 @@ NAMES = (
         "readers",
         "importing",
         "resistances",
+        "field",
         "uncertainty",
         "estimators",
         "laws",

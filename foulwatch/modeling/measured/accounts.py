@@ -29,6 +29,7 @@ RULES = {
     Rule.TOO_BRIEF: ("settling", "too brief for a cycle"),
     Rule.PHASE_CHANGE: ("settling", "across a change of phase"),
     Rule.NO_PRESSURE: ("flagged", "flow without pressure"),
+    Rule.NO_FLOW: ("flagged", "pressure without flow"),
     Rule.DIP: ("flagged", "lone dip"),
     Rule.EMPTIED: ("flagged", "emptied or tared"),
     Rule.DISTURBED: ("flagged", "disturbed"),
@@ -141,10 +142,11 @@ def _mean_flux(rows: pd.DataFrame, column: str = "volume") -> float:
 
 def _while_flowing(rows: pd.DataFrame, usual: float) -> pd.DataFrame:
     """Without the stops in which a meter showed only its offset, and with `made`: the permeate
-    per area, taken at the usual flux where the instrument itself was flagged."""
+    per area, taken at the usual flux where the instrument itself is in doubt."""
     offset = np.fmin(STOP_SHARE * usual, METER_OFFSET)
     rows = rows[(rows["use"] != "stopped") | (rows["volume"] > offset * rows["seconds"])]
     unseen = (rows["seconds"] - rows["metered_s"]) * (rows["rule"] == RULES[Rule.BAD_FLOW][1])
+    unseen += rows["seconds"] * (rows["rule"] == RULES[Rule.NO_FLOW][1])
     return rows.assign(made=rows["volume"].fillna(0).clip(lower=0) + unseen * np.nan_to_num(usual))
 
 

@@ -22,6 +22,9 @@ from foulwatch.units import BAR, DAY_US, LMH, SECOND_US
 _PLAUSIBLE_LMH = (0.5, 10_000)
 _PLAUSIBLE_LMH_PER_BAR = (0.05, 50_000)
 _COARSE = 0.1
+# The change in pressure over a total's step that leaves its mean in doubt: in a long step, which
+# may have held either end's value throughout, and in a short one.
+_LONG_STEP_US, _PRESSURE_LEAP = 600 * SECOND_US, (0.04, 0.1)
 # So many cuts in one phase are no accidents.
 _MANY_CUTS = 8
 _BRIEF_US = 60 * SECOND_US
@@ -216,9 +219,9 @@ def _mistakes(points: Points) -> Iterator[str]:
         )
     if _pressure_outruns_total(points.rig):
         yield (
-            "The pressure changes by over a tenth between readings of the permeate total, so the "
+            "The pressure changes markedly between readings of the permeate total, so the "
             "mean pressure behind each flux is not known. Permeability and resistances may be off "
-            "by as much. Log both more often, or map a flow."
+            "by half that change. Log both more often, or map a flow."
         )
     if np.mean(points.rig.tmp <= 0) > 0.5:
         yield (
@@ -255,7 +258,8 @@ def _pressure_outruns_total(rig: Rig) -> bool:
         return False
     start, end = (replace(rig, time_us=edge, spans=None, _aligned={}) for edge in rig.spans)
     glimpsed = np.diff(np.searchsorted(gauges[0].time_us, rig.spans), axis=0)[0] <= 2
-    leaps = np.abs(start.tmp - end.tmp) > _COARSE * rig.tmp
+    is_long = rig.spans[1] - rig.spans[0] >= _LONG_STEP_US
+    leaps = np.abs(start.tmp - end.tmp) > np.where(is_long, *_PRESSURE_LEAP) * rig.tmp
     group = rig.phase if rig.sheet.type == "batch" else rig.time_us // DAY_US
     return bool(np.any(run_share(group, glimpsed & leaps & (start.phase == end.phase)) > 0.2))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from foulwatch.channels import CUMULATIVE, PRESSURES
 from foulwatch.modeling.measured import balance
-from foulwatch.modeling.measured.groups import Indices, extents, run_share
+from foulwatch.modeling.measured.groups import Indices, extents, ratio, run_share
 from foulwatch.modeling.measured.mass_flux import as_mass
 from foulwatch.modeling.measured.phases import (
     BACKWASH,
@@ -22,6 +22,7 @@ from foulwatch.modeling.measured.phases import (
 from foulwatch.modeling.measured.rig import NO_SIGNAL, Rig, flux_source
 from foulwatch.modeling.measured.stops import (
     LEAST_PLANT_FLUX,
+    METER_OFFSET,
     dips,
     is_at_rest,
     no_flow,
@@ -37,6 +38,7 @@ from foulwatch.units import SECOND_US
 _CLOSING_S = 60.0
 _REVERSED_SHARE = 0.1
 _FAINT_SHARE, _MOST_FLICKERS = 0.2, 10
+_SAME_PERMEABILITY = 0.25
 _LONGEST_BACKWASH_S = 600.0
 _SHORTEST_DRAW_S = 8.0
 _SHORTEST_STOP_S = 90.0
@@ -64,14 +66,17 @@ def _kinds(name: str, source: Signal, signals: Mapping[str, Signal], sheet: RunS
     flux = known.values / (1.0 if name == "flux" else sheet.area or 1.0)
     flux = flux if is_metered else np.full(len(tmp), np.nan)
     gauged = any(p in sheet.mapped for p in PRESSURES) and not is_at_rest(tmp, flux)
-    if is_at_rest(flux, tmp) if is_metered else name in PRESSURES and not gauged:
+    if is_at_rest(flux, tmp, 2 * METER_OFFSET) if is_metered else name in PRESSURES and not gauged:
         return np.full(len(tmp), IDLE)
     off = no_flow(flux, tmp, step_s) | (is_train & (flux < LEAST_PLANT_FLUX))
     back = _reversed(flux) | (gauged & _reversed(tmp))
     if gauged:
         off |= no_pressure(tmp, ~off if is_metered else None)
     off |= dips(flux, tmp if gauged else np.full(len(tmp), np.nan), ~off, step_s, is_train)
-    off |= _flickers(flux, off) | (gauged & (not is_metered) & _flickers(tmp, off))
+    if is_metered:
+        off |= _flickers(flux, off) & ~(gauged & _is_driven(flux, tmp, ~off))
+    elif gauged:
+        off |= _flickers(tmp, off)
     if name in CUMULATIVE:
         still, drawn = _balance_stops(as_mass(name, source), off if gauged else None)
         off, back = off | still, back | drawn
@@ -94,6 +99,15 @@ def _flickers(values: Array, off: Mask) -> Mask:
     faint = run_share(off, values < _FAINT_SHARE * operating_level(values)) == 1
     flickers: Mask = faint & (last - first < _MOST_FLICKERS)
     return flickers
+
+
+def _is_driven(flux: Array, tmp: Array, running: Mask) -> Mask:
+    """Flux that is no meter's offset, and that the pressure explains at the usual permeability."""
+    permeability = ratio(flux, tmp)
+    known = permeability[running & (permeability > 0)]
+    usual = np.median(known) if len(known) else np.nan
+    driven: Mask = (flux > METER_OFFSET) & (np.abs(permeability / usual - 1) < _SAME_PERMEABILITY)
+    return driven
 
 
 def _balance_stops(source: Signal, unpressed: Mask | None) -> tuple[Mask, Mask]:

@@ -27,7 +27,7 @@ from foulwatch.modeling.measured.phases import BACKWASH, PERMEATING, Phases
 from foulwatch.modeling.measured.results import FLUX_COLUMNS
 from foulwatch.modeling.measured.rig import Rig, flux_source
 from foulwatch.modeling.measured.stairs import flicker
-from foulwatch.modeling.measured.stops import dips, no_flow, no_pressure
+from foulwatch.modeling.measured.stops import dips, no_flow, no_pressure, operating_level
 from foulwatch.modeling.measured.transients import ramps
 from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
 from foulwatch.sheet.moments import Timeline
@@ -141,13 +141,18 @@ def _rules(points: Points, step_s: float) -> Indices:
     else:
         members = [rig.kind == kind for kind in PERMEATING]
     rule = np.full(len(points.flux), Rule.STOPPED)
+    is_gauged = any(name in rig.sheet.mapped for name in PRESSURES)
     for member in filter(np.any, members):
         flux, tmp = points.flux[member], rig.tmp[member]
         flowing = (flux > 0) & ~no_flow(flux, tmp, step_s)
         running = flowing & ~no_pressure(tmp, flowing)
         dipped = dips(flux, tmp, running, step_s, is_train)
+        # The user says that this is filtration, and a gauge agrees: the meter may be at fault.
+        pressed = (tmp > 0) & (tmp > operating_level(tmp[running]) / 2) & is_gauged & running.any()
         rule[member] = np.select(
-            [dipped, running, flowing], [Rule.DIP, Rule.USED, Rule.NO_PRESSURE], Rule.STOPPED
+            [dipped, running, flowing, pressed],
+            [Rule.DIP, Rule.USED, Rule.NO_PRESSURE, Rule.NO_FLOW],
+            Rule.STOPPED,
         )
     kept = np.flatnonzero(rule == Rule.USED)
     tmp = np.where(rig.tmp > 0, rig.tmp, np.nan)

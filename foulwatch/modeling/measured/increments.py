@@ -23,7 +23,7 @@ _CLEAR_GAIN = 15.0
 _SHORTEST_STEP_S = 0.95
 _ENOUGH_FOR_NOISE = 20
 _FAR_APART_S = 50.0
-_SPARSE_S = 1800.0
+_SPARSE_S = 900.0
 
 
 @dataclass(frozen=True)

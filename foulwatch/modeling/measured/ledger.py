@@ -38,7 +38,8 @@ class Rule(IntEnum):
     DISTURBED = 11
     BAD_FLOW = 12
     BAD_PRESSURE = 13
-    NO_DATA = 14
+    NO_FLOW = 14
+    NO_DATA = 15
 
 
 @dataclass(frozen=True)

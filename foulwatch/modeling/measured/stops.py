@@ -51,11 +51,12 @@ def operating_level(values: Array) -> float:
     return float(ordered[np.searchsorted(total, total[-1] / 2)])
 
 
-def is_at_rest(values: Array, witness: Array | None = None) -> bool:
+def is_at_rest(values: Array, witness: Array, loudest: float = np.inf) -> bool:
     """Whether a flow or pressure shows nothing but its own noise about zero.
 
     It must jump by as much as its level from one reading to the next, crowd towards zero as on
     and off days or swings do not, and not be followed by the `witness`: the other of the two.
+    Noise is no larger than `loudest`, unless it averages out to next to nothing.
     """
     known = values[~np.isnan(values)]
     if (level := operating_level(known)) == 0:
@@ -64,8 +65,8 @@ def is_at_rest(values: Array, witness: Array | None = None) -> bool:
         return False
     if np.mean(known[known > STOP_SHARE * level] < 0.3 * level) < 0.1:
         return False
-    if witness is None:
-        return True
+    if level > loudest and known.mean() > _AT_WORK * level:
+        return False
     both = ~np.isnan(values + witness)
     if np.count_nonzero(both) < _LASTING_READINGS or np.ptp(witness[both]) == 0:
         return True
