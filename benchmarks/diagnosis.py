@@ -9,15 +9,15 @@ from foulwatch.modeling.trains.alerts import train_alerts
 from tests.modeling.trains.simulated import on
 from tests.modeling.trains.staged import TROUBLES, as_of, measured, planted, staged_sheet
 
-SEEDS, HEALTHY_TRAINS = range(100, 112), 6
+SEEDS, HEALTHY_TRAINS = range(300, 312), 6
 ONSET, WATCHED = 70, 80  # days
 
 
 def run():
     sheet = staged_sheet()
+    yield from _healthy(sheet)
     for trouble in TROUBLES:
         yield from _trouble(trouble, sheet)
-    yield from _healthy(sheet)
 
 
 def _trouble(trouble, sheet):
@@ -31,7 +31,7 @@ def _trouble(trouble, sheet):
             return [d for d in as_of(tables, sheet, on(ONSET + wait)).diagnoses if d.open]
 
         # Every fourth day is tried, and then the days that were skipped.
-        wait = next((wait for wait in range(0, WATCHED, 4) if open_on(wait)), None)
+        wait = next((wait for wait in range(3, WATCHED, 4) if open_on(wait)), None)
         if wait is not None:
             wait = next(day for day in range(max(wait - 3, 0), wait + 1) if open_on(day))
             waits.append(wait)

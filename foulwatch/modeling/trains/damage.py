@@ -154,6 +154,8 @@ def _explained(
     if hit and _train_disagrees(signs, old, new, hit, change):
         doubt = "The train's own permeate probe does not show it, so check the stages' probes."
         return stage, "instrument", f"{seen} {doubt}"
+    if len(change) > 1 and not hit and np.isfinite(change[:, SALT]).all():
+        return 0, "instrument", f"{seen} No stage shows it, so check the train's permeate probe."
     flow = change[hit or [0], FLOW].max()
     if flow >= max(FLOW_UP, 3 * np.nan_to_num(signs.scatter[spans[0].stop, lead, FLOW])):
         return stage, "oxidation", f"{seen} More flow with far more salt points to an oxidant."

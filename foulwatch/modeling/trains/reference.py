@@ -20,7 +20,7 @@ from foulwatch.sheet.run import RunSheet
 REFERENCE_DAYS = 5
 # A cleaned or new RO membrane sheds a peak of permeability, of 10 to 15 % in under two weeks.
 SETTLING_DAYS = 14
-_PEAK_GONE, _LEAST_PEAK, _HIGHEST_PEAK = np.log([1.01, 1.02, 1.3])
+_LEAST_PEAK, _HIGHEST_PEAK = np.log([1.02, 1.3])
 _LINE_DAYS = (7, 21)  # after those, for the line that tells a peak from steady fouling
 
 
@@ -160,8 +160,7 @@ def _after(signs: Signs, rows: slice, event: Cleaning | None, settles: bool) -> 
     excess -= median(excess[late:][: _LINE_DAYS[1]])
     if median(excess[:SIDE]) < _LEAST_PEAK:
         return opening
-    gone = (n for n in range(1, late) if median(excess[n : n + SIDE]) < _PEAK_GONE)
-    start = rows.start + next(gone, late)
+    start = rows.start + late
     return _reference(signs, slice(start, start + REFERENCE_DAYS), f"the settled days {when}")
 
 
