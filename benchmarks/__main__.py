@@ -15,6 +15,7 @@ NAMES = (
         "resistances",
         "field",
         "uncertainty",
+        "step_tests",
         "estimators",
         "laws",
         "diafiltration",

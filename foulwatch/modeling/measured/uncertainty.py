@@ -21,6 +21,7 @@ from foulwatch.modeling.measured.flux import Points
 from foulwatch.modeling.measured.regression import Estimate
 from foulwatch.modeling.measured.results import Resistances
 from foulwatch.modeling.measured.water import water_viscosity
+from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, Quantity
 
 # What is assumed where the sheet has no [uncertainty].
@@ -138,10 +139,15 @@ def _budget(
     )
 
 
+def area_uncertainty(sheet: RunSheet) -> float:
+    """As a share of the area, and so of any figure that is per area."""
+    given = sheet.uncertainty.area or Quantity(AREA)
+    return given.value / (sheet.area or np.nan) if given.si_unit else given.value
+
+
 def _instruments(points: Points) -> tuple[tuple[float, Quantity, float], list[Note]]:
     """The area's share, the gauge's share or offset, and the thermometer's offset."""
     sheet, given = points.rig.sheet, points.rig.sheet.uncertainty
-    area = given.area or Quantity(AREA)
     usual = min(GAUGE, _FINE_GAUGE * float(np.nanmax(points.rig.tmp)))
     gauge = given.tmp or Quantity(float(f"{usual:.2g}"), "Pa")
     thermometer = given.temperature or Quantity(THERMOMETER, "K")
@@ -155,5 +161,6 @@ def _instruments(points: Points) -> tuple[tuple[float, Quantity, float], list[No
         f"The resistances' uncertainties assume a standard uncertainty of {', '.join(assumed)}. "
         "Give your instruments' own in [uncertainty]."
     )
-    share = area.value / (sheet.area or np.nan) if area.si_unit else area.value
-    return (share, gauge, thermometer.value), [Note("assumption", text)] * bool(assumed)
+    return (area_uncertainty(sheet), gauge, thermometer.value), [Note("assumption", text)] * bool(
+        assumed
+    )

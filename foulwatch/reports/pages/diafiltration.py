@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import pandas as pd
 
@@ -42,18 +42,24 @@ def run_sections(connection: Connection, run: StoredRun) -> list[Section]:
     predicted = next((one for one in predictions if one.model == "diafiltration"), None)
     by_name = {name: samples[samples["component"] == name] for name in run.sheet.feed.components}
     by_name = {name: rows for name, rows in by_name.items() if len(rows)}
-    blocks: list[Block] = [_summary(by_name, predicted), *_schedule(run, samples, predicted)]
+    blocks: list[Block] = [
+        _summary(by_name, predicted, run.sheet.wash_concentrations),
+        *_schedule(run, samples, predicted),
+    ]
     blocks += [_concentration(run, name, rows, predicted) for name, rows in by_name.items()]
     return [Section("Components", blocks), Section("Every analysis", [_analyses(samples)], True)]
 
 
-def _summary(by_name: dict[str, pd.DataFrame], predicted: RunPrediction | None) -> Table:
+def _summary(
+    by_name: dict[str, pd.DataFrame], predicted: RunPrediction | None, washed_in: Collection[str]
+) -> Table:
     errors = predicted.score.others if predicted and predicted.score else {}
     rows: list[list[Cell]] = []
     for name, own in by_name.items():
         usable = own.dropna(subset="concentration_factor")
         last = (usable if len(usable) else own).iloc[-1]
-        figures = (own["rejection"].mean(), last["concentration_factor"], 100 * last["removal"])
+        removed = None if name in washed_in else 100 * last["removal"]
+        figures = (own["rejection"].mean(), last["concentration_factor"], removed)
         failed = int(own["note"].str.contains("fails").sum())
         rows.append([name, last["hours"], *figures, failed, errors.get(f"feed_{name}")])
     headers = [

@@ -36,7 +36,7 @@ def run_page(connection: Connection, run: StoredRun) -> Page:
         measured = resistance_sentence(run, resistances, traces)
         lead = " ".join(filter(None, (answer_sentence(indices), measured, predicted)))
         sections = [
-            *bench_sections(indices),
+            *bench_sections(indices, run.sheet),
             *resistance_sections(resistances),
             flux_section(connection, run, traces),
             *prediction_sections(run, traces, predictions),

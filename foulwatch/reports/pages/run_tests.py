@@ -6,10 +6,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from foulwatch.modeling.measured.uncertainty import area_uncertainty
 from foulwatch.modeling.physical.bench.index import Index
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Chart, Fact, Facts, Section, Text
 from foulwatch.reports.digits import number
+from foulwatch.sheet.run import RunSheet
 from foulwatch.units import HOUR
 
 # In the order in which they are shown.
@@ -34,32 +36,32 @@ def answer_sentence(indices: Mapping[str, Index]) -> str:
     return " ".join(indices[name].answer for name in INDEX_LABELS if name in indices).strip()
 
 
-def bench_sections(indices: Mapping[str, Index]) -> list[Section]:
+def bench_sections(indices: Mapping[str, Index], sheet: RunSheet) -> list[Section]:
     """A section for each test, which starts at the index that gives it a title."""
     tests: list[list[Index]] = []
+    area = area_uncertainty(sheet)
     for index in (indices[name] for name in INDEX_LABELS if name in indices):
         if index.name in _TITLES:
             tests.append([])
         tests[-1].append(index)
-    return [Section(_TITLES[own[0].name], _blocks(own, indices)) for own in tests]
+    return [Section(_TITLES[own[0].name], _blocks(own, indices, area)) for own in tests]
 
 
-def _blocks(own: list[Index], indices: Mapping[str, Index]) -> list[Block]:
+def _blocks(own: list[Index], indices: Mapping[str, Index], area: float) -> list[Block]:
     notes = [index.note.removeprefix(index.answer).strip() for index in own]
-    blocks: list[Block] = [Facts([_fact(index) for index in own])]
-    blocks += [
-        Text(f"{INDEX_LABELS[index.name][0]}: {note}" if len(own) > 1 else note, "muted")
-        for index, note in zip(own, notes, strict=True)
-        if note
-    ]
+    blocks: list[Block] = [Facts([_fact(index, area) for index in own])]
+    blocks += [Text(note, "muted") for note in notes if note]
     return [*blocks, *_CHARTS.get(own[0].name, lambda _: [])(indices)]
 
 
-def _fact(index: Index) -> Fact:
+def _fact(index: Index, area: float) -> Fact:
+    """Every index that has a standard error is per area, and so has the area's uncertainty too."""
     label, unit = INDEX_LABELS[index.name]
     if index.value is None:
         return Fact(label, None)
-    detail = f"± {number(index.se, 2)} from scatter alone" if index.se else ""
+    detail = ""
+    if index.se:
+        detail = f"± {number(np.hypot(index.se, area * index.value), 2)} from the area and scatter"
     return Fact(label, number(index.value), unit, detail)
 
 

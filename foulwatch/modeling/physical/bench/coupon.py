@@ -46,7 +46,7 @@ def coupon_indices(run: Run, flux: pd.DataFrame) -> list[Index]:
             with suppress(FitFailed):
                 water, fitted = _on_feed(run, tmp, osmotic, own, mass_transfer)
                 mass_transfer, source = (fitted, "fitted") if fitted else (mass_transfer, source)
-    lack = "It needs a water phase, or a feed phase with TMP and `osmotic_pressure` in [feed]."
+    lack = "A needs a water phase, or a feed phase with TMP and `osmotic_pressure` in [feed]."
     water = water or Index("water_permeability", None, None, "LMH/bar", lack)
     return [water, _salt(run, flux, mass_transfer, source)]
 
@@ -61,7 +61,7 @@ def _on_water(run: Run, flux: pd.DataFrame) -> Index | None:
     if found.rm and found.rm_measured:
         value = 1 / float(found.rm * water_viscosity(np.nanmedian(temperature)))
         se = value * found.rm_se / found.rm / _PERMEABILITY if found.rm_se else None
-    note = f"Measured on water{_at(temperature)}."
+    note = f"A is measured on water{_at(temperature)}."
     return _water_index(value, se, note)
 
 
@@ -72,8 +72,8 @@ def _on_feed(
     solution = fit_osmotic(tmp, osmotic, flux, mass_transfer)
     fitted = float(solution.values[1]) if len(solution.values) > 1 else None
     note = (
-        f"Fitted on feed{_at(run.plan.column('temperature'))}, at the net driving pressure and "
-        "with no fouling."
+        f"A is fitted on feed{_at(run.plan.column('temperature'))}, at the net driving "
+        "pressure and with no fouling."
     )
     if not (fitted or mass_transfer):
         few, each = max(len(flux) // 8, 1), flux / (tmp - osmotic) / _PERMEABILITY
@@ -110,10 +110,10 @@ def _salt(run: Run, table: pd.DataFrame, mass_transfer: float | None, source: st
     each = salt_permeability(flux, rejection, mass_transfer or inf) / LMH
     known = np.isfinite(each)
     if not known.any():
-        lack = "It needs a positive rejection: analyses or conductivities of feed and permeate."
+        lack = "B needs a positive rejection: analyses or conductivities of feed and permeate."
         return Index("salt_permeability", None, None, "LMH", lack)
     each, value, held = each[known], float(np.median(each[known])), np.median(rejection[known])
-    note = f"Of {name}: the median of J (1 - R) / (R CP), at an observed rejection of {held:.3g}."
+    note = f"B is the median of J (1 - R) / (R CP) for {name}, at a rejection of {held:.3g}."
     if mass_transfer:
         polarised = polarisation(np.median(flux[known]), mass_transfer)
         note += f" CP is {polarised:.3g}, with k = {figure(mass_transfer / LMH)} LMH {source}."

@@ -56,7 +56,7 @@ def limiting_pressure_indices(run: Run, steps: Sequence[Indices]) -> list[Index]
         f"Flux levels off at {figure(pressure / BAR)} bar, where it is {figure(reached)} LMH: "
         f"pressures up to {figure(tmp[-1] / BAR)} bar gave no more than {figure(highest)} LMH."
     )
-    plateau = "The highest steady flux from the limiting pressure on."
+    plateau = "The limiting flux is the highest from that pressure on."
     return [
         Index("limiting_pressure", pressure / BAR, None, "bar", method, answer, details),
         Index("limiting_flux", float(highest), None, "LMH", plateau),

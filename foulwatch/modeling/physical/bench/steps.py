@@ -18,6 +18,7 @@ _LEAST_STEP = 0.04
 _LEAST_RISE = 0.15  # of both flux and pressure, over the whole test
 _CLEAR = 5.0  # standard errors between the two sides of a step
 _FLAT = 0.3  # of the rise to the next step: what the setting may drift within one
+_RAMP = 0.5  # of the rise from the last step: a drift that shows the step to be none
 _BRIEF = 0.25  # of the usual step's length: anything shorter is the way from one to the next
 _MOST_PER_RISE = 5  # levels in all, with the relaxations and the way down, for each rising step
 _MOST_LEVELS = 200
@@ -119,13 +120,20 @@ def _holds_flux(
     flux within steps of pressure. If neither moves, the setting is the one with the even steps."""
     if min(map(len, by_flux)) < FEWEST_STEPS:
         return False  # a step of one or two readings shows no rate of fouling
-    steps = min(by_flux, by_pressure, key=len)
+    heights = [np.median(pressure[rows]) for rows in by_pressure]
+    if (
+        np.array([drift(pressure[rows]) for rows in by_pressure[1:]]) > _RAMP * np.diff(heights)
+    ).any():
+        return True  # these steps of pressure are pieces of a steady rise
+    # Where flux has levelled off, one of its levels spans several of pressure.
+    steps = [max((np.intersect1d(own, rows) for rows in by_pressure), key=len) for own in by_flux]
     # Above zero where the pressure rises by more than the flux falls.
     balance = [drift(pressure[rows]) + drift(flux[rows]) for rows in steps]
     if abs(moved := np.mean(balance)) > _DRIFTING:
         return bool(moved > 0)
     if len(by_flux) != len(by_pressure):
         return len(by_flux) > len(by_pressure)
-    rises = [np.diff([np.exp(np.median(v[rows])) for rows in steps]) for v in (flux, pressure)]
+    pairs = ((flux, by_flux), (pressure, by_pressure))
+    rises = [np.diff([np.exp(np.median(v[rows])) for rows in own]) for v, own in pairs]
     uneven = [np.std(rise) / np.mean(rise) for rise in rises]
     return bool(uneven[0] < uneven[1] + _AS_EVEN)

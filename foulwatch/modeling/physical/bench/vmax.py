@@ -91,7 +91,7 @@ def vmax_indices(run: Run) -> list[Index]:
         "the start."
     )
     note = (
-        f"From the straight line of t/V against t (R² {later.r_squared:.4f}). The test passed "
+        f"Vmax is from the line of t/V against t (R² {later.r_squared:.4f}). The test passed "
         f"{figure(filtered[-1] / LITRE)} L/m², {filtered[-1] / capacity:.0%} of Vmax; the rest is "
         "extrapolated. It holds for dead-end filtration of this feed at this pressure."
     )
@@ -100,7 +100,9 @@ def vmax_indices(run: Run) -> list[Index]:
     details = {"time_s": rounded(clock[rows]), "filtered_l_m2": rounded(filtered[rows] / LITRE)}
     return [
         Index("vmax", capacity / LITRE, capacity_se / LITRE, "L/m^2", note, answer, details),
-        Index("initial_flux", initial / LMH, initial_se / LMH, "LMH", "Q0 of the Vmax line."),
+        Index(
+            "initial_flux", initial / LMH, initial_se / LMH, "LMH", "Q0 is the line's, at t = 0."
+        ),
     ]
 
 

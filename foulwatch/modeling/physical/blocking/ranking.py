@@ -114,7 +114,15 @@ def verdict(ranking: Ranking, rival_cause: str = "") -> str:
             f"No mechanism can be named: {rival_cause}, which can lower flux with no fouling at "
             f"all. The closest curve is that of {first.model} (RMSE {rmse / LMH:.3g} LMH)."
         )
-    if rivals := ranking.rivals:
+    rivals = ranking.rivals
+    if first.model in ranking.doubted:
+        alike = f", though the data cannot separate it from {_listed(rivals)}" if rivals else ""
+        return (
+            f"The best fit is {best}{alike}. Flux fell by more than the models of the tank "
+            "explain, but viscosity or other solutes could do that as it concentrates. A water "
+            "phase after the feed would show whether the membrane fouled."
+        )
+    if rivals:
         return f"The best fit is {best}, but the data cannot separate it from {_listed(rivals)}."
     return f"The best fit is {best}, and the data tell it apart from the other laws."
 

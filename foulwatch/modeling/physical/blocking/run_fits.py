@@ -35,8 +35,8 @@ from foulwatch.units import BAR, LMH
 _DRAWN_POINTS, _DIGITS = 240, 7
 _MENTIONED = 0.01  # of the flux
 _DESCRIBE_THE_TANK = (
-    "To separate the two, give `osmotic_pressure` in [feed], or run the membrane on water before "
-    "and after the feed."
+    "To tell that from fouling, give `osmotic_pressure` in [feed], or run the membrane on "
+    "water before and after the feed."
 )
 
 
@@ -162,7 +162,7 @@ def _declining_family(
     if rise.matters:
         remarks.append(f"It takes concentration as constant, which rose {rise.factor:.2g}-fold.")
         remarks += [] if described else [_DESCRIBE_THE_TANK]
-    if is_washed(run.plan):
+    elif is_washed(run.plan):
         remarks.append("It takes concentration as constant, though water was added to the tank.")
     # Where the tank is known to concentrate, a richer law would only imitate that better.
     extended = not (plain or (rise.matters and (described or rise.analysed)))

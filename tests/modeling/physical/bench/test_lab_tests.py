@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import foulwatch
+from benchmarks.step_tests import shares
 from foulwatch.errors import NotApplicable
 from foulwatch.modeling import area_for_batch, fit_vmax
 from foulwatch.modeling.physical.bench.steps import step_test
@@ -138,3 +139,8 @@ def test_nothing_is_sized_from_steps_that_all_foul(tmp_path):
     run = foulwatch.measure(flux_steps(tmp_path, RISING, 8)).results.batch.run
     with pytest.raises(NotApplicable, match="lower flux"):
         size_batch(run, 1, HOUR)
+
+
+def test_steps_of_flux_and_of_pressure_are_told_apart_in_any_shape():
+    right, known = shares(30)
+    assert right >= 0.9 and known == 1

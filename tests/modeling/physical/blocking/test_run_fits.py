@@ -164,7 +164,7 @@ def test_a_washed_batch_is_no_batch_concentration(keys, conditions):
     plan = plan_at(SECONDS, {**batch_sheet(), **keys}, **conditions)
     fits = fit_run(run_of(plan, 20 * DECLINES["cake"][1]))
     assert not any(fit.model.startswith("limiting") for fit in fits)
-    assert "water was added" in fits[0].note
+    assert "takes concentration as constant" in fits[0].note
 
 
 def test_laws_that_fail_are_recorded_last_and_stop_nothing():

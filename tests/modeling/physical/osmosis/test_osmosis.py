@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import foulwatch
+from foulwatch.demo import whey
 from foulwatch.modeling import osmotic_flux, salt_permeability
 from foulwatch.modeling.physical.blocking.run_fits import fit_run
 from foulwatch.modeling.physical.osmosis.model import OsmoticModel
@@ -114,3 +115,12 @@ def test_the_campaigns_model_predicts_a_wash_from_a_concentration(tmp_path):
     assert np.mean(np.abs(predicted.flux / new.flux - 1)) < 0.02
     last = new.signals["feed_kcl"].values[-1]
     assert predicted.others["feed_kcl"][-1] == pytest.approx(last, rel=0.02)
+
+
+@pytest.mark.parametrize("lactose", ["", 'osmotic_pressure = { lactose = "0.073 bar/(g/L)" }\n'])
+def test_a_whey_that_does_not_foul_has_no_law_told_apart(tmp_path, lactose):
+    sheet = whey.write_run(tmp_path, whey.VALIDATIONS[0], whey.Whey(), np.random.default_rng(0))
+    edit(sheet, "permeate_density", f"{lactose}permeate_density")
+    best = fit_run(foulwatch.measure(sheet).results.batch.run)[0]
+    assert "tell it apart" not in best.note
+    assert "concentrat" in best.details["verdict"] or "rose" in best.details["verdict"]
