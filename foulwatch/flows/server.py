@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import httpx
@@ -102,11 +103,13 @@ class Server:
         return dict.fromkeys(names, hosts) if self.is_local else {}
 
     def answers(self) -> bool:
-        trust = trusted_authorities() if self.api_url.startswith("https") else False
+        trust = trusted_authorities() if self.api_url.startswith("https") else None
         if trust and (authority := os.environ.get("PREFECT_API_SSL_CERT_FILE")):
             trust.load_verify_locations(authority)
         try:
-            with httpx.Client(timeout=10, verify=trust, trust_env=not self.is_local) as client:
+            # Plain HTTP has no certificate, and loading the authorities at every try is slow.
+            options: Any = {"verify": trust or False, "trust_env": not self.is_local}
+            with httpx.Client(timeout=10, **options) as client:
                 return client.get(f"{self.api_url.rstrip('/')}/health").status_code < 500
         except (httpx.HTTPError, httpx.InvalidURL):
             return False

@@ -93,7 +93,7 @@ def _task(step: Callable[..., Result], pool: Executor | None) -> Task[..., Resul
     return Task(
         call,
         name=step.__name__.replace("_", "-"),
-        task_run_name=run_name,
+        task_run_name=run_name,  # type: ignore[arg-type]
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=len(_RETRY_DELAYS_S),

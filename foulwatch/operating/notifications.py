@@ -63,7 +63,7 @@ def send_alerts(workspace: Workspace, settings: Notify) -> list[str]:
     """Send the store's alerts that are owed. Returns a warning for each medium that failed."""
     if not senders(settings):
         return []
-    database, faults = Database.open(workspace.database), {}
+    database, faults = Database.open(workspace.database), dict[str, Delivery]()
     with FileLock(workspace.root / "notify.lock"), database.locked("notify"):
         for notice, media in deliver(workspace, settings, alert_notices(database)):
             with database.writing() as connection:
