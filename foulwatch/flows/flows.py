@@ -11,7 +11,7 @@ from foulwatch.errors import Unavailable
 from foulwatch.flows.tasks import as_tasks, task_runner
 from foulwatch.operating.passes import Summary, exclusively
 from foulwatch.pipeline.idle import watched_folders
-from foulwatch.pipeline.ingest import ingest
+from foulwatch.pipeline.ingest import Outcome, ingest
 from foulwatch.pipeline.refit import refit
 from foulwatch.pipeline.report import report
 from foulwatch.workspace import Workspace
@@ -20,10 +20,15 @@ _OPTIONS: dict[str, Any] = {"persist_result": False}
 
 
 @flow(name="foulwatch-ingest", **_OPTIONS)
-def ingest_flow(root: str, paths: list[str], watching: bool = False) -> Summary:
-    workspace = Workspace.at(root)
+def ingest_flow(
+    root: str,
+    paths: list[str],
+    watching: bool = False,
+    read_ahead: dict[str, Outcome] | None = None,
+) -> Summary:
+    workspace, places = Workspace.at(root), [Path(path) for path in paths]
     with as_tasks(workspace) as fan_out:
-        return _logged(ingest(workspace, [Path(path) for path in paths], fan_out, watching))
+        return _logged(ingest(workspace, places, fan_out, watching, read_ahead))
 
 
 @flow(name="foulwatch-refit", **_OPTIONS)
@@ -39,11 +44,11 @@ def report_flow(root: str) -> Summary:
 
 
 @flow(name="foulwatch-run", **_OPTIONS)
-def main_job(root: str, arrivals: list[list[str]]) -> list[Summary]:
+def main_job(root: str, arrivals: list[list[str]], read_ahead: dict[str, Outcome]) -> list[Summary]:
     """Each arrival is ingested and learned from before the next, and then all is reported."""
     summaries = []
     for paths in arrivals:
-        summaries.append(_on_workers(ingest_flow, root)(root, paths))
+        summaries.append(_on_workers(ingest_flow, root)(root, paths, read_ahead=read_ahead))
         summaries.append(_on_workers(refit_flow, root)(root))
     return [*summaries, report_flow(root)]
 

@@ -23,7 +23,7 @@ def run_if_due(workspace: Workspace, paths: Sequence[Path]) -> list[Summary]:
         try:
             summaries = idle_main_job(workspace, paths)
         except WorkFound as found:
-            summaries = _through_prefect(workspace, [paths], found.jobs)
+            summaries = _through_prefect(workspace, [paths], found)
         else:
             if url := os.environ.get("PREFECT_API_URL"):
                 from foulwatch.flows.server import Server
@@ -41,10 +41,10 @@ def run_main_job(workspace: Workspace, arrivals: Iterable[Sequence[Path]]) -> li
 
 
 def _through_prefect(
-    workspace: Workspace, arrivals: Iterable[Sequence[Path]], jobs: int | None
+    workspace: Workspace, arrivals: Iterable[Sequence[Path]], found: WorkFound | None
 ) -> list[Summary]:
     from foulwatch.flows.server import environment, prefect_server
-    from foulwatch.pipeline.workers import shared_pool, warm_up
+    from foulwatch.pipeline.workers import FEWEST_JOBS, load_libraries, shared_pool, warm_up
 
     settings = load_settings(workspace)
     with (
@@ -58,11 +58,17 @@ def _through_prefect(
         from foulwatch.flows.history import forget_old_runs
 
         paths = [[str(path.absolute()) for path in arrival] for arrival in arrivals]
-        if server.child and not settings.workers.dask_scheduler:
-            warm_up(pool, workspace, jobs)
+        read_ahead = {}
+        if server.child and not settings.workers.dask_scheduler:  # it is still starting
+            if found is None or len(found.jobs) >= FEWEST_JOBS:
+                warm_up(pool, workspace)
+            else:
+                read_ahead = found.read_ahead(workspace, until=server.answers)
+            if not server.answers():
+                load_libraries()
         server.wait()
         with server.explaining_faults(), _logging_to(workspace.logs / "prefect.log"):
-            summaries = main_job(str(workspace.root), paths)
+            summaries = main_job(str(workspace.root), paths, read_ahead)
             if server.child:
                 with get_client(sync_client=True) as client:
                     forget_old_runs(client, settings.schedule.keep_history, None)

@@ -6,15 +6,16 @@ import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from foulwatch import __version__
 from foulwatch.common.atomic_files import write_atomically
 from foulwatch.db.activity import stored_state
 from foulwatch.db.database import Database
 from foulwatch.operating.health import reasons
-from foulwatch.operating.passes import Summary
+from foulwatch.operating.passes import Summary, sole_writer
 from foulwatch.pipeline.fan_out import Job, Result
-from foulwatch.pipeline.ingest import ingest
+from foulwatch.pipeline.ingest import Outcome, ingest, ingest_sheet
 from foulwatch.settings import load_settings
 from foulwatch.workspace import Workspace
 
@@ -22,13 +23,23 @@ from foulwatch.workspace import Workspace
 class WorkFound(BaseException):
     """Ends a pass at its first real job. It is no failure, so no pass records or catches it."""
 
-    def __init__(self, jobs: int) -> None:
-        self.jobs = jobs
+    def __init__(self, step: Callable[..., Any], jobs: Sequence[Job]) -> None:
+        self.step, self.jobs = step, jobs
+
+    def read_ahead(self, workspace: Workspace, until: Callable[[], bool]) -> dict[str, Outcome]:
+        """Store the runs that were found, one by one, for as long as there is time to spare."""
+        outcomes = {}
+        with sole_writer(workspace, Database.open(workspace.database)):
+            for _, found in self.jobs if self.step is ingest_sheet else ():
+                if until():
+                    break
+                outcomes[str(found.path)] = ingest_sheet(workspace, found)
+        return outcomes
 
 
 def _only_if_idle(step: Callable[..., Result], jobs: Sequence[Job]) -> Iterator[Result]:
     if jobs:
-        raise WorkFound(len(jobs))
+        raise WorkFound(step, jobs)
     return iter(())
 
 

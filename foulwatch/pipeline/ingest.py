@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,14 +44,20 @@ def ingest(
     paths: Sequence[Path] = (),
     fan_out: FanOut = one_by_one,
     watching: bool = False,
+    read_ahead: Mapping[str, Outcome] | None = None,
 ) -> Summary:
-    """Paths that are being watched may be empty; by default, that is the inbox."""
+    """Paths that are being watched may be empty; by default, that is the inbox.
+
+    `read_ahead` are the outcomes, by path, of sheets that were stored just before for this pass.
+    """
     with a_pass(workspace, "ingest") as (database, summary):
         sheets = find_sheets(
             paths or [workspace.inbox], summary, expected=bool(paths) and not watching
         )
         taken: dict[str, Path] = {}
         settled = [_settle(workspace, database, path, taken) for path in sheets]
+        if read_ahead:
+            settled = [read_ahead.get(str(p), now) for p, now in zip(sheets, settled, strict=True)]
         jobs = [(workspace, due) for due in settled if isinstance(due, Changes)]
         outcomes = [outcome for outcome in settled if isinstance(outcome, Outcome)]
         outcomes += with_progress("Reading runs", fan_out(ingest_sheet, jobs), len(jobs))

@@ -18,7 +18,7 @@ from foulwatch.pipeline.fan_out import FanOut, Job, Result, one_by_one
 from foulwatch.workspace import Workspace
 
 # A worker takes seconds to import its libraries, which a few jobs do not repay.
-_FEWEST_JOBS = 15
+FEWEST_JOBS = 15
 _MOST_WORKERS = 8
 
 _open_pools: list[Executor] = []
@@ -58,16 +58,13 @@ def _start_worker() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def warm_up(pool: Executor, workspace: Workspace, jobs: int | None) -> None:
-    """Load the libraries while there is nothing else to do: in workers too, unless jobs are few."""
-    count = worker_count(workspace)
-    if count > 1 and (jobs is None or jobs >= _FEWEST_JOBS):
-        for _ in range(count):
-            pool.submit(_load_libraries)
-    _load_libraries()
+def warm_up(pool: Executor, workspace: Workspace) -> None:
+    """Have the workers load their libraries now, while there is nothing else for them to do."""
+    for _ in range(count if (count := worker_count(workspace)) > 1 else 0):
+        pool.submit(load_libraries)
 
 
-def _load_libraries() -> None:
+def load_libraries() -> None:
     for module in ("pipeline.ingesting.store_run", "modeling.contest", "modeling.surrogate.anfis"):
         import_module(f"foulwatch.{module}")
 
@@ -78,7 +75,7 @@ def local_pool(workspace: Workspace) -> Iterator[Callable[[Sequence[Job]], Execu
     with ExitStack() as stack:
 
         def pool_for(jobs: Sequence[Job]) -> Executor | None:
-            if len(jobs) < _FEWEST_JOBS or worker_count(workspace) == 1:
+            if len(jobs) < FEWEST_JOBS or worker_count(workspace) == 1:
                 return None
             return stack.enter_context(shared_pool(workspace))
 

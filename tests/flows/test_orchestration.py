@@ -14,6 +14,8 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from foulwatch.flows.server import Server
+from foulwatch.pipeline.idle import WorkFound, idle_main_job
+from foulwatch.pipeline.ingest import ingest
 from foulwatch.workspace import Workspace
 from tests.commands import Cli, unused_port, wait_until
 from tests.flows.servers import QUIET, client_of, count, listed, running, until
@@ -157,6 +159,15 @@ def test_run_with_nothing_to_do_starts_no_prefect_and_loads_no_pandas(cli, tmp_p
     page.unlink()
     cli("run")
     assert page.exists()
+
+
+def test_what_is_read_while_prefect_starts_counts_for_the_pass(cli):
+    write_campaign(cli.workspace.inbox, (0.8, 1.4))
+    with pytest.raises(WorkFound) as found:
+        idle_main_job(cli.workspace, [])
+    early = found.value.read_ahead(cli.workspace, until=lambda: count(cli, "runs"))
+    assert count(cli, "runs") == 1
+    assert ingest(cli.workspace, read_ahead=early).headline == "Stored 2 runs."
 
 
 def test_the_users_own_exceptions_to_a_proxy_are_kept(monkeypatch):

@@ -96,7 +96,10 @@ document.addEventListener("DOMContentLoaded", () => drawAll(document));
 
 // If `serve` has died, nobody is left to write on the page that it is old.
 for (const notice of document.querySelectorAll("[data-fresh-until]")) {
-  const check = () => (notice.hidden = Date.now() < Date.parse(notice.dataset.freshUntil));
+  const check = () => {
+    notice.hidden = Date.now() < Date.parse(notice.dataset.freshUntil);
+    document.querySelector(".lead.good")?.toggleAttribute("hidden", !notice.hidden);
+  };
   check();
   setInterval(check, 10_000);
 }
