@@ -44,7 +44,7 @@ for _command in (
     *(pipeline.run, pipeline.demo, preparing.describe, preparing.check),
     *(sources.pull, sources.record),
     *(pipeline.ingest, pipeline.refit, pipeline.report),
-    *(lookup.runs, lookup.show, lookup.query),
+    *(lookup.runs, lookup.show, lookup.export, lookup.query),
     *(models.exclude, models.include, models.predict, models.simulate, models.plan, models.size),
     *(dashboard.dashboard, operating.serve, operating.status),
     *(operating.backup, operating.restore, pipeline.rebuild, operating.move_to_postgres),

@@ -14,7 +14,7 @@ from foulwatch.cli.options import (
     WorkspaceOption,
     workspace_of,
 )
-from foulwatch.cli.printing import chosen_display, show_rows
+from foulwatch.cli.printing import chosen_display, say, show_rows
 
 _LISTED = ("run", "campaign", "type", "membrane", "started_at", "finished", "excluded")
 
@@ -65,6 +65,31 @@ def show(
 
     with Database.open(workspace_of(context, workspace).database).reading() as connection:
         show_runs([stored_details(connection, run)], form, output, chosen_display())
+
+
+def export(
+    context: typer.Context,
+    campaign: Annotated[str, typer.Argument(metavar="CAMPAIGN", help="The campaign's name.")],
+    form: FormatOption = None,
+    output: OutputOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """A campaign's conditions and resistances, with uncertainties.
+
+    With --output FILE.xlsx, the workbook also has the replicates and each run's notes.
+    """
+    from foulwatch.common.atomic_files import write_atomically
+    from foulwatch.db.database import Database
+    from foulwatch.reports.campaign_table import campaign_tables
+    from foulwatch.reports.exports import to_workbook
+
+    with Database.open(workspace_of(context, workspace).database).reading() as connection:
+        tables = campaign_tables(connection, campaign)
+    if output and output.suffix.lower() == ".xlsx":
+        write_atomically(output, to_workbook(tables))
+        say(f"Wrote {output}, with the sheets {', '.join(tables)}.")
+    else:
+        show_rows(tables["Runs"], form, output)
 
 
 def query(

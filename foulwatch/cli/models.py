@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,6 +25,11 @@ CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="A case file.
 ReportOption = Annotated[
     Path | None, typer.Option("--report", metavar="FILE", help="Draw it in one HTML file.")
 ]
+
+
+class Profile(StrEnum):
+    along = "along"
+    across = "across"
 
 
 def exclude(
@@ -77,6 +83,10 @@ def simulate(
     sensitivity: Annotated[
         bool, typer.Option("--sensitivity", help="How much each fibre parameter matters.")
     ] = False,
+    profiles: Annotated[
+        Profile | None,
+        typer.Option(help="Print the profiles along the fibre over time, or across it at the end."),
+    ] = None,
     report: ReportOption = None,
     form: FormatOption = None,
     output: OutputOption = None,
@@ -85,7 +95,7 @@ def simulate(
     """Run a physical model."""
     from foulwatch.pipeline.simulate import simulate
 
-    result = simulate(case, workspace_of(context, workspace), sweep or [], sensitivity)
+    result = simulate(case, workspace_of(context, workspace), sweep or [], sensitivity, profiles)
     _show_case(result, report, form, output)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from foulwatch.common.plurals import counted
 from foulwatch.dashboard.addresses import url
+from foulwatch.dashboard.answers import DISPLAY
 from foulwatch.dashboard.what_if import Answer, Question
 from foulwatch.db.database import Connection
 from foulwatch.db.figures import champions, run_figures
@@ -43,15 +44,16 @@ def models_page(connection: Connection, campaign: str, typed: Mapping[str, str])
         question = Question.about(connection, campaign)
     except NotApplicable as reason:
         return Page(campaign, state.message if state else str(reason), tone="muted")
+    asked = question.with_units(typed, display := DISPLAY.get())
     try:
-        answer = _answer(question, question.ask(connection, typed))
+        answer = _answer(question, question.ask(connection, asked))
         answer.append(
-            Links([Href("Download as CSV", url("/api/predict", **{**typed, "format": "csv"}))])
+            Links([Href("Download as CSV", url("/api/predict", **{**asked, "format": "csv"}))])
         )
     except FoulwatchError as error:
         answer = [Text(str(error), "bad")]
     sections = [
-        Section("What if?", [question.form(typed), *answer]),
+        Section("What if?", [question.form(typed, display), *answer]),
         Section("Leaderboard", leaderboard(current_fits(connection, campaign=campaign))),
         history_section(connection, campaign),
     ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from foulwatch.modeling.prediction.time_to_pressure import Arrival, time_to_pres
 from foulwatch.modeling.surrogate.domain import Domain, Factor
 from foulwatch.reports.blocks import Field, Form
 from foulwatch.reports.digits import titled
+from foulwatch.reports.display import METRIC, Display
 from foulwatch.sheet.run import RunSheet
 from foulwatch.sheet.strict_tables import validated
 from foulwatch.units import UnitError, parse_quantity
@@ -77,9 +79,20 @@ class Question:
                 return cls(fits, Domain.from_data(state["domain"]), like)
         raise NotApplicable(f'"{campaign}" has no fitted model to ask. Run `foulwatch refit`.')
 
-    def form(self, typed: Mapping[str, str]) -> Form:
-        fields = [Field(**{**vars(f), "value": _typed(typed, f)}) for f in self._fields()]
+    def form(self, typed: Mapping[str, str], display: Display = METRIC) -> Form:
+        fields = [Field(**{**vars(f), "value": _typed(typed, f)}) for f in self._fields(display)]
         return Form([[*fields, Field("campaign", "", self.like.campaign, "hidden")]], "Predict")
+
+    def with_units(self, typed: Mapping[str, str], display: Display) -> dict[str, str]:
+        """What was typed into the form as `display` shows it, in words that `ask` reads alike."""
+        metric = {"until": "bar", **{_PREFIX + f.name: f.unit for f in self.domain.factors}}
+        spelt = dict(typed)
+        for key in typed.keys() & metric.keys():
+            shown = display.heading(metric[key])[0]
+            with suppress(UnitError):  # `ask` will say what is wrong with it
+                if shown != metric[key] and not parse_quantity(typed[key]).unit:
+                    spelt[key] = f"{typed[key].strip()} {shown}"
+        return spelt
 
     def ask(self, connection: Connection, typed: Mapping[str, str]) -> Answer:
         values = {field.name: _typed(typed, field) for field in self._fields()}
@@ -102,11 +115,11 @@ class Question:
         arrival = time_to_pressure(plan, prediction, limit, further)
         return Answer(fit, plan, prediction, until, arrival)
 
-    def _fields(self) -> list[Field]:
+    def _fields(self, display: Display = METRIC) -> list[Field]:
         minutes = f"{max((self.domain.longest_phase_s or self.domain.feed_s[1]) / 60, 1):.0f}"
-        until = Field("until", "Time to a TMP of (bar)", hint="optional")
+        until = Field("until", display.heading("Time to a TMP of (bar)")[0], hint="optional")
         return [
-            *map(_field, sorted(self.domain.factors, key=lambda factor: not factor.varies)),
+            *(_field(f, display) for f in sorted(self.domain.factors, key=lambda f: not f.varies)),
             *(
                 Field(_PREFIX + name, name, options[-1], options=options)
                 for name, options in self.domain.words.items()
@@ -133,14 +146,15 @@ def _typed(typed: Mapping[str, str], field: Field) -> str:
     return given if given or "" in field.options else field.value
 
 
-def _field(factor: Factor) -> Field:
-    low, high = (f"{float(factor.shown(end)):.3g}" for end in (factor.low, factor.high))
+def _field(factor: Factor, display: Display) -> Field:
+    shown, unit = display.heading(factor.unit)
+    low, high = (f"{unit.of(float(factor.shown(end))):.3g}" for end in (factor.low, factor.high))
     tested = f"tested from {low} to {high}" if factor.varies else "the same in every run"
     digits = 3 if factor.tolerance > 1e-3 * abs(factor.centre) else 7  # logged, or stated
     # The last run's value: the medians together may be a run that nobody could make.
     last = float(f"{float(factor.shown(factor.by_run[-1])):.{digits}g}")
-    label = titled(factor.name, factor.unit)
-    return Field(_PREFIX + factor.name, label, f"{last:.12g}", hint=tested)
+    value = f"{last:.12g}" if shown == factor.unit else f"{unit.of(last):.{digits + 1}g}"
+    return Field(_PREFIX + factor.name, titled(factor.name, shown), value, hint=tested)
 
 
 def _with_unit(factor: Factor, text: str) -> str:

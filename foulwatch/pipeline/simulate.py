@@ -13,16 +13,20 @@ from foulwatch.workspace import Workspace
 
 
 def simulate(
-    case: Path, workspace: Workspace, sweeps: Sequence[str] = (), sensitivity: bool = False
+    case: Path,
+    workspace: Workspace,
+    sweeps: Sequence[str] = (),
+    sensitivity: bool = False,
+    profiles: str | None = None,
 ) -> CaseResult:
     document = read_toml(case)
     model = _model(document, case, ("diafiltration", "hollow-fibre", "mbr-series"))
     if model == "hollow-fibre":
         from foulwatch.pipeline.cases import fibre
 
-        return fibre.simulate(document, case.name, sweeps, sensitivity)
-    if sweeps or sensitivity:
-        raise FoulwatchError("--sweep and --sensitivity are for hollow-fibre cases.")
+        return fibre.simulate(document, case.name, sweeps, sensitivity, profiles)
+    if sweeps or sensitivity or profiles:
+        raise FoulwatchError("--profiles, --sweep and --sensitivity are for hollow-fibre cases.")
     if model == "mbr-series":
         from foulwatch.pipeline.cases import bioreactor
 

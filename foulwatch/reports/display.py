@@ -16,12 +16,12 @@ from foulwatch.reports.blocks import Block, Chart, Facts, Table, Text
 from foulwatch.reports.digits import NUMBER
 from foulwatch.reports.us_units.conversions import METRIC_UNIT, UsUnit, us_heading
 from foulwatch.reports.us_units.figures import us_chart, us_values
-from foulwatch.reports.us_units.sentences import Spans, us_sentences
+from foulwatch.reports.us_units.sentences import METRIC_FIGURE, Spans, us_sentences
 from foulwatch.reports.us_units.tables import us_fact, us_table, us_view
 from foulwatch.settings import load_settings
 from foulwatch.workspace import Workspace
 
-_AT_RISK = re.compile(rf"`|\d[ \u00a0]{METRIC_UNIT}")
+_AT_RISK = re.compile(f"`|{METRIC_FIGURE.pattern}")
 _A_QUANTITY = re.compile(rf"{NUMBER} {METRIC_UNIT}")
 # Keys of a sheet whose value is a user's wording, even if it reads like a quantity.
 _WORDED = {"name", "campaign", "notes", "note", "reason", "recipe", "file", "column", "sheet"}

@@ -7,7 +7,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -16,6 +16,7 @@ from foulwatch.errors import FoulwatchError
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _EXCEL_ROWS = 1_048_575
+_WIDEST = 60  # characters in a column of a workbook
 
 
 def plain_value(value: Any) -> Any:
@@ -52,14 +53,33 @@ def to_csv(rows: Rows) -> bytes:
 
 
 def to_xlsx(rows: Rows) -> bytes:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    return to_workbook({"foulwatch": rows})
 
-    if len(rows.rows) > _EXCEL_ROWS:
+
+def to_workbook(sheets: Mapping[str, Rows]) -> bytes:
+    """A sheet for each table, with its headings in bold and held in view."""
+    from openpyxl import Workbook
+
+    if any(len(rows.rows) > _EXCEL_ROWS for rows in sheets.values()):
         raise FoulwatchError(f"Excel holds {_EXCEL_ROWS:,} rows at most. Use .csv or .parquet.")
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("foulwatch")
+    for name, rows in sheets.items():
+        _fill(book.create_sheet(name), rows)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _fill(sheet: Any, rows: Rows) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    sheet.freeze_panes = "A2"
+    for place, column in enumerate(zip(rows.columns, *rows.rows[:100], strict=True), 1):
+        longest = max(12 if isinstance(value, float) else len(str(value)) for value in column)
+        sheet.column_dimensions[get_column_letter(place)].width = min(longest, _WIDEST) + 2
 
     def cell(value: Any) -> Any:
         if isinstance(value, datetime):  # Excel knows no zones
@@ -72,11 +92,12 @@ def to_xlsx(rows: Rows) -> bytes:
         text.data_type = "s"
         return text
 
-    for row in (rows.columns, *rows.rows):
+    headings = [cell(name) for name in rows.columns]
+    for heading in headings:
+        heading.font = Font(bold=True)
+    sheet.append(headings)
+    for row in rows.rows:
         sheet.append([cell(value) for value in row])
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
 
 
 def to_parquet(rows: Rows) -> bytes:

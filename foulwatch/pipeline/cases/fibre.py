@@ -8,6 +8,7 @@ from typing import Any
 from foulwatch.errors import Refusal
 from foulwatch.modeling.physical.fibre.case import FibreCase
 from foulwatch.modeling.physical.fibre.inputs import Impossible
+from foulwatch.modeling.physical.fibre.profiles import across_table, along_table
 from foulwatch.modeling.physical.fibre.sweeps import (
     parse_sweep,
     run_sweeps,
@@ -19,15 +20,23 @@ from foulwatch.reports.pages.fibre_case import case_page, conclusion
 from foulwatch.reports.pages.fibre_sweeps import sensitivity_page, sweep_page
 from foulwatch.sheet.strict_tables import validated
 
+_PROFILES = {"along": along_table, "across": across_table}
+
 
 def simulate(
-    document: Mapping[str, Any], file: str, sweeps: Sequence[str] = (), sensitivity: bool = False
+    document: Mapping[str, Any],
+    file: str,
+    sweeps: Sequence[str] = (),
+    sensitivity: bool = False,
+    profiles: str | None = None,
 ) -> CaseResult:
-    """The case's history, or a row per swept combination, or the sensitivity table."""
+    """The case's history or its `profiles`, a row per swept combination, or the sensitivities."""
     case = validated(FibreCase, document, file)
-    if sweeps and sensitivity:
+    if sum(map(bool, (sweeps, sensitivity, profiles))) > 1:
         raise Refusal(
-            file, "--sweep and --sensitivity each print a table", "Ask for one at a time."
+            file,
+            "--profiles, --sweep and --sensitivity each print a table",
+            "Ask for one at a time.",
         )
     if sweeps:
         return _sweep(document, file, sweeps)
@@ -37,9 +46,8 @@ def simulate(
         raise Refusal(file, error.cause, error.remedy) from None
     summary, warnings = [conclusion(history)], case.warnings(history)
     if not sensitivity:
-        return CaseResult(
-            history.table(), lambda: case_page(file, case, history), summary, warnings
-        )
+        table = _PROFILES[profiles](history) if profiles else history.table()
+        return CaseResult(table, lambda: case_page(file, case, history), summary, warnings)
     table = sensitivity_table(case, history)
     return CaseResult(
         table, lambda: sensitivity_page(file, case, history, table), summary, warnings

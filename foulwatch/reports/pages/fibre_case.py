@@ -9,6 +9,7 @@ import numpy as np
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.fibre.case import FibreCase
 from foulwatch.modeling.physical.fibre.history import History, Instant
+from foulwatch.modeling.physical.fibre.profiles import velocities
 from foulwatch.modeling.physical.fibre.validity import reynolds
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Chart, Fact, Facts, Page, Section, Text, Tone
@@ -18,6 +19,7 @@ from foulwatch.units import BAR, LMH
 MINUTES, FLUX, RESISTANCE = "Time (min)", "Flux (LMH)", "Resistance (10¹² 1/m)"
 _ALONG = "Distance from the inlet (cm)"
 _PROFILES = 5
+_STATIONS = (0.1, 0.5, 1.0)  # of the fibre's length
 _LAYER_EDGE = 0.02  # of the wall's excess concentration
 
 
@@ -35,6 +37,7 @@ def case_page(file: str, case: FibreCase, history: History) -> Page:
         Section("At the end", [*warnings, _facts(case, history)]),
         Section("Over time", _over_time(history)),
         Section("Along the fibre", _along_fibre(history)),
+        Section("Across the fibre", _across_fibre(history)),
         Section("Near the wall", _near_wall(history)),
     ]
     tone: Tone = "warning" if warnings else "plain"
@@ -47,7 +50,12 @@ def _facts(case: FibreCase, history: History) -> Facts:
     return Facts(
         [
             Fact("Time", f"{end['time_s'] / 60:,.1f}", "min", f"on {number(rig.area)} m²"),
-            Fact("Flux", number(end["flux_lmh"]), "LMH", f"mean {number(history.mean_flux / LMH)}"),
+            Fact(
+                "Flux",
+                number(end["flux_lmh"]),
+                "LMH",
+                f"mean {number(history.mean_flux / LMH)} LMH",
+            ),
             Fact("Rrf", number(end["rrf_per_m"] / 1e12), "10¹² 1/m", "mean along the fibre"),
             Fact("Rif", number(end["rif_per_m"] / 1e12), "10¹² 1/m", "mean along the fibre"),
             Fact(
@@ -102,6 +110,26 @@ def _along_fibre(history: History) -> list[Chart]:
         profile("Irreversible resistance, Rif", RESISTANCE, lambda i: i.rif / 1e12),
         profile("Wall concentration", "Concentration (g/L)", lambda i: i.field.wall_concentration),
         profile("Local flux", FLUX, lambda i: i.field.local_flux / LMH),
+    ]
+
+
+def _across_fibre(history: History) -> list[Chart]:
+    z, flow = history.grid.z, velocities(history.grid, history.end.field)
+    stations = [int(np.abs(z - share * z[-1]).argmin()) for share in _STATIONS]
+
+    def profile(title: str, axis: str, values: Array, caption: str) -> Chart:
+        traces = [
+            charts.line(f"{100 * z[n]:.3g} cm from the inlet", 1e3 * flow.radius, values[n], colour)
+            for n, colour in zip(stations, charts.SERIES, strict=False)
+        ]
+        title, radius = f"{title} at VCR {history.end.vcr:.3g}", "Distance from the axis (mm)"
+        return charts.chart(title, radius, axis, traces, caption=caption, wide=False)
+
+    along = "Nearly a parabola. The thick layer at the wall hardly moves."
+    outward = "At the wall, this is the local flux."
+    return [
+        profile("Velocity along the fibre", "Axial velocity (m/s)", flow.axial, along),
+        profile("Velocity toward the wall", "Radial velocity (µm/s)", 1e6 * flow.radial, outward),
     ]
 
 

@@ -16,7 +16,7 @@ _NUMBERS = rf"(?<![\w.:/^\-−+])(?<!\d,){NUMBER}(?:{_JOINT}{NUMBER})*(?![\w/]|[
 _GROUP = re.compile(rf"(?P<numbers>{_NUMBERS})(?:[ \u00a0](?P<unit>{METRIC_UNIT}))?")
 _ONLY_NUMBERS = re.compile(rf"(?:[±<>≥≤] ?|about )?{NUMBER}(?:{_JOINT}{NUMBER})*")
 _QUOTED = re.compile(r'"[^"\n]*"|`[^`\n]*`')
-_MAY_CHANGE = re.compile(rf"\d[ \u00a0]{METRIC_UNIT}")
+METRIC_FIGURE = re.compile(rf"[\d⁰¹²³⁴⁵⁶⁷⁸⁹][ \u00a0]{METRIC_UNIT}")
 # A number after one of these is a count, a name or a ratio: it borrows no unit.
 _LABELLED = re.compile(
     r"(?i)(?:\b(?:stage|step|day|run|phase|cycle|period|fit|line|row|seed|rank|factor|ratio|"
@@ -49,7 +49,7 @@ def us_sentences(text: str, kept: Callable[[str], Spans]) -> str:
     Where some number has no unit of its own, as in "50 LMH, and later 40", it may be borrowing a
     metric one. The metric figures then stay, with the US ones in brackets.
     """
-    if not _MAY_CHANGE.search(text):
+    if not METRIC_FIGURE.search(text):
         return text
     groups = _groups(text, kept(text))
     lent = any(map(_is_loose, groups))

@@ -129,7 +129,10 @@ class _Batch:
         )
 
     def _polarise(self) -> None:
-        """The starting Rrf follows the local pressure, which in turn depends a little on it."""
+        """Rrf(z, 0) = β (1 + λ ΔP(z, 0)), in 1/m with ΔP in Pa.
+
+        It is iterated, because the local pressure in turn depends a little on Rrf.
+        """
         fouling, pressure = self._fouling, np.full(len(self.grid.z), self._stage.tmp)
         for _ in range(_POLARISATION_ROUNDS):
             rrf = fouling.polarisation * (1 + fouling.polarisation_slope * np.maximum(pressure, 0))
@@ -139,6 +142,9 @@ class _Batch:
                 return
 
     def _solve(self, time: float, state: Array) -> Instant:
+        """The instant for a state. The tank holds C = C0 VCR, as no solute passes the wall, and
+        Rif = Rif_ss - (Rif_ss - Rif_0) exp(-∫ C_w dt / k_I).
+        """
         # A trial step may overshoot into states that no run reaches.
         fouling, vcr, state = self._fouling, 1 / max(float(state[0]), 1e-9), np.maximum(state, 0)
         rrf = state[self._rrf] * self._scale
@@ -149,6 +155,9 @@ class _Batch:
         return Instant(self._position, time, vcr, rrf, rif, field)
 
     def _rates(self, time: float, state: Array) -> Array:
+        """The state's rates, per second: dV/dt = (alpha - 1) J A, dRrf/dt = v_w C_w / k_R, and
+        C_w / k_I, which drives dRif/dt = (Rif_ss - Rif) C_w / k_I. All are in SI.
+        """
         self._latest = instant = self._solve(time, state)
         rig, fouling, field = self._rig, self._fouling, instant.field
         wall, rates = field.wall_concentration, np.empty_like(state)

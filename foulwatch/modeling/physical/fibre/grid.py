@@ -42,7 +42,8 @@ def make_grid(rig: Rig, flux: float, mean_velocity: float, resolution: Resolutio
 
 
 def _layer_thickness(rig: Rig, flux: float, mean_velocity: float) -> float:
-    """Set by the wall shear (Lévêque) or by suction, whichever makes it thinner."""
+    """In m, and only to grade the grid. Shear alone gives Lévêque's (D L / shear rate)^(1/3),
+    with 4 ū/R at the wall, and suction alone gives D/J. Their reciprocals are added."""
     shear_rate = 4 * mean_velocity / rig.radius
     sheared = (rig.diffusivity * rig.length / shear_rate) ** (1 / 3)
     return float(1 / (1 / sheared + flux / rig.diffusivity))

@@ -40,7 +40,7 @@ class History:
 
     @property
     def mean_flux(self) -> float:
-        """In m/s, over a run with no water added."""
+        """V0 (1 - 1/VCR) / (A t) in m/s. It holds for a run with no water added."""
         return self.rig.volume * (1 - 1 / self.end.vcr) / (self.rig.area * self.end.time)
 
     def mean(self, along: Array) -> float:

@@ -43,7 +43,7 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 @_inner
 def _solve_pressure(steps: Array, viscosity: float, tmp: float, lines: Array) -> None:
-    """Fill in pressure and flow along the fibre.
+    """Fill in pressure and flow along the fibre: dp/dz = -μ0 Q / mobility, and dQ/dz = -leak p.
 
     The outlet's pressure is linear in the inlet's, so two trial marches find the one that makes
     their mean `tmp`.
@@ -69,13 +69,18 @@ def _solve_pressure(steps: Array, viscosity: float, tmp: float, lines: Array) ->
 
 @_inner
 def _fluidity(c: float, feed: Feed) -> float:
+    """μ0/μ = 1 / (1 + a C), up to the cap on viscosity."""
     thickening = feed[0] * abs(c)
     return 1 / (1 + (thickening if thickening < feed[1] else feed[1]))
 
 
 @_inner
 def _share_flow(rings: Array, scratch: Array, flow: float, cell_flow: Array) -> float:
-    """Split the flow among the cells by their fluidity; return the mobility."""
+    """Split the flow among the cells, and return the mobility.
+
+    The shear stress is (r/2) (-dp/dz), so from u = 0 at the wall each cell adds its fluidity times
+    Δ(r²)/4 to the velocity, in units of (-dp/dz) / μ0.
+    """
     velocity, total = 0.0, 0.0
     for j in range(len(rings) - 1, -1, -1):
         gain = scratch[_FLUIDITY, j] * rings[j] / 4

@@ -54,7 +54,15 @@ class Lumen:
         self._mobility = np.ones(len(grid.z))  # over that of the unpolarised feed
 
     def solve(self, stage: Stage, concentration: float, resistance: Array) -> Field:
-        """`concentration` is the tank's, and `resistance` the wall's total at each station."""
+        """The field for the tank's `concentration` in kg/m³, and the wall's total `resistance` in
+        1/m at each station.
+
+        Viscosity is μ = μ0 (1 + a C). The axial flow obeys (1/r) ∂/∂r (r μ ∂u/∂r) = dp/dz with no
+        slip, and the wall passes v_w = ΔP / (μ0 R). The solute obeys u ∂C/∂z + v ∂C/∂r =
+        (D/r) ∂/∂r (r ∂C/∂r), with v_w C = D ∂C/∂r at the wall. These are the equations of
+        Rajabzadeh, Moresoli and Marcos (2010) without inertia and axial diffusion, so they hold
+        for laminar flow in a fibre of 20 radii or more.
+        """
         rig, grid, kernels = self._rig, self._grid, self._kernels
         thickening = float(rig.viscosity_slope * concentration)
         thickest = max(float(rig.viscosity_slope * rig.density * _VISCOSITY_CAP), thickening)

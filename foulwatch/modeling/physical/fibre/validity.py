@@ -14,7 +14,7 @@ _HELD_IN_LAYER = 0.05
 
 
 def reynolds(rig: Rig, stage: Stage, concentration: float) -> float:
-    """Of the feed at the inlet, on the fibre's diameter."""
+    """Re = 2 R ū density / μ at the inlet, with μ = μ0 (1 + a C) and C in kg/m³."""
     viscosity = stage.solvent_viscosity * (1 + rig.viscosity_slope * concentration)
     return 2 * rig.radius * stage.mean_velocity * rig.density / viscosity
 
