@@ -56,7 +56,11 @@ def _misfits(time_us: NDArray[np.int64], back: NDArray[np.intp]) -> Mask:
 
 
 def _strays(time_us: NDArray[np.int64]) -> Mask:
-    """A few rows at either end, far from all others: a bad date there breaks no order."""
+    """A few rows at either end, far from all others: a bad date there breaks no order.
+
+    They are up to `_MOST_STRAYS`, and lie a thousand steps and 20 hours from the rest, and further
+    than the rest spans or 300 days.
+    """
     strays = np.zeros(len(time_us), dtype=bool)
     if len(body := time_us[_MOST_STRAYS:-_MOST_STRAYS]) < 10:
         return strays

@@ -268,7 +268,7 @@ def _rows_by_unit(cells: pa.ChunkedArray, is_weight: bool) -> dict[str, NDArray[
 
 
 def _filling(unstable: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Readings that are unstable for too long, or too often, to be a knock."""
+    """Readings that are unstable for over `_LONGEST_KNOCK`, or mostly, and so are no knock."""
     if unstable.sum() > len(unstable) / 2:
         return unstable
     spell = np.cumsum(~unstable)

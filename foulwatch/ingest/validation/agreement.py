@@ -34,7 +34,11 @@ def disagreements(sheet: RunSheet, channels: Mapping[str, Series]) -> Iterator[N
 
 
 def _clocks(sheet: RunSheet, name: str, pressure: Series, flow: Series) -> Iterator[Note]:
-    """Flow and pressure start and stop together, unless their logs' clocks differ."""
+    """Flow and pressure start and stop together, unless their logs' clocks differ.
+
+    Permeate must flow with no pressure for `_LEAST_US` and three steps. A shift of at least as much
+    is proposed if it leaves under a third of the disagreement.
+    """
     logs = [log for log in sheet.log if name in log.channels]
     if any(source in log.channels for log in logs for source in FLUX_SOURCES):
         return
@@ -70,6 +74,11 @@ def _on_or_off(series: Series, grid: Values) -> Values:
 
 
 def _at_rest(name: str, pressure: Series, flow: Series) -> Iterator[Note]:
+    """What a gauge reads in at least five readings and `_LEAST_US` without flow.
+
+    A level within `_AIR`, and 0.1 bar from that at work, is an absolute gauge's. A steady one of 4
+    to 30 % of the working level is an offset.
+    """
     state = _on_or_off(flow, pressure.time_us.astype(float))
     resting, running = pressure.values[state < 0], pressure.values[state > 0]
     if min(len(resting), len(running)) < 5 or len(resting) * pressure.step_us < _LEAST_US:

@@ -72,7 +72,7 @@ def validate(
     if sheet.modes:
         mode = found.sound["mode"]
         codes = [code for kind in ("feed", "water", "rinse") for code in sheet.modes.codes(kind)]
-        found.sound[FILTERING] = Series(mode.time_us, np.isin(mode.values, codes) * 1.0)
+        found.sound[FILTERING] = Series(mode.time_us, np.isin(mode.values, codes).astype(float))
     found.leave_out(STUCK, _dead(found.sound, sheet.type == "continuous", earlier))
     for breach in list(breaches(sheet, found.sound, earlier)):
         found.leave_out(breach.reason, breach.doubted)
@@ -164,23 +164,20 @@ def _failures(log: MergedLog, rules: Rules) -> Failures:
 
     def check(key: tuple[str, str]) -> pa.Check:
         # The rows are kept aside, because pandera's own table of failed rows is slow to build.
-        def holds(column: pd.Series) -> bool:
-            if (failed := rules[key](column.to_numpy())).any():
+        def holds(frame: pd.DataFrame) -> bool:
+            if (failed := rules[key](frame[key[0]].to_numpy())).any():
                 failures[key] = failed
             return key not in failures
 
-        return pa.Check(holds, name=key[1], ignore_na=False)
+        return pa.Check(holds, name=": ".join(key), ignore_na=False)
 
-    columns = {"time": pa.Column("int64", pa.Check(lambda time: time.is_monotonic_increasing))}
-    frame: dict[str, Values | Instants] = {"time": log.time_us}
-    for name in dict.fromkeys(name for name, _ in rules):
-        checks = [check(key) for key in rules if key[0] == name]
-        columns[f"channel {name}"] = pa.Column(float, checks, nullable=True)
-        frame[f"channel {name}"] = log.values[name]
+    # Checks on the whole frame cost a fraction of those on columns, which pandera copies.
+    in_order = pa.Check(lambda frame: frame.index.is_monotonic_increasing, ignore_na=False)
+    typed = pa.Check(lambda frame: all(frame.dtypes == np.float64), ignore_na=False)
+    schema = pa.DataFrameSchema(checks=[in_order, typed, *map(check, rules)])
+    frame = pd.DataFrame(log.values, index=pd.Index(log.time_us, copy=False), copy=False)
     try:
-        pa.DataFrameSchema(columns).validate(
-            pd.DataFrame(frame, copy=False), lazy=True, inplace=True
-        )
+        schema.validate(frame, lazy=True, inplace=True)
     except pa.errors.SchemaErrors as errors:
         if len(errors.schema_errors) > len(failures):
             raise  # a wrong type or order is a reader's bug, not a bad reading

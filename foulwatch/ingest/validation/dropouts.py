@@ -69,9 +69,8 @@ def dropouts(name: str, channels: Channels, is_train: bool) -> Mask:
         return _total_lost(series) & (is_train or quantity == "permeate_volume")
     found = _without_signal(name, channels, is_train) | _leapt(name, channels)
     if quantity in PRESSURES and not series.held:
-        for first, last in dead_stretches(series):
-            reads_work = abs(series.values[first]) > _MOVED * series.working_level
-            found[first + 1 : last + 1] |= reads_work and _others_move(name, channels, first, last)
+        for first, last in dead_stretches(series, above=_MOVED * series.working_level):
+            found[first + 1 : last + 1] |= _others_move(name, channels, first, last)
     if is_train and not series.held:
         working = permeating(channels, series.time_us)
         found[working] |= _frozen(quantity, series[working])
@@ -134,7 +133,7 @@ def _without_signal(name: str, channels: Channels, is_train: bool) -> Mask:
         least = _CLEAR_OF_FREEZING_K if quantity == "temperature" else _CLEAR_OF_ZERO * level
         # A coarse display may round a true reading down to zero; one that never varies cannot.
         digit = np.diff(np.unique(live)).min(initial=np.inf)
-        clear = np.quantile(live, 0.1) > max(least, 3 * digit if digit < np.inf else 0.0)
+        clear = bool(np.quantile(live, 0.1) > max(least, 3 * digit if digit < np.inf else 0.0))
     if not clear or not (working & (sizes <= nothing)).any():
         return none
     first, after = stretches(sizes <= nothing)
@@ -259,11 +258,11 @@ def _is_leap(quantity: str, one: Values, other: Values) -> Mask:
     return np.asarray(np.abs(one - other) > least)
 
 
-def dead_stretches(series: Series) -> Iterator[tuple[int, int]]:
+def dead_stretches(series: Series, above: float = 0.0) -> Iterator[tuple[int, int]]:
     """The first and last of `_LEAST_DEAD` equal readings, right beside which there was noise."""
     first, last = series.still_runs(_LEAST_DEAD)
     # A coarse sensor has thousands of these, and is ruled out at once by how seldom it changes.
-    busy = _changing(series, first, last) >= _CHANGING
+    busy = (_changing(series, first, last) >= _CHANGING) & (np.abs(series.values[first]) > above)
     for start, end in zip(first[busy].tolist(), last[busy].tolist(), strict=True):
         if _noisy_beside(series, start, end):
             yield start, end
@@ -292,7 +291,10 @@ def _noisy_beside(series: Series, first: int, last: int) -> bool:
 
 
 def _is_noisy(values: Values) -> bool:
-    """Neither a ramp nor a last digit that flickers."""
+    """Neither a ramp nor a last digit that flickers.
+
+    `_CHANGING` of the readings change, a quarter turn about, and each half has three values.
+    """
     changes = np.diff(values)
     signs = np.sign(changes[changes != 0])
     if len(values) < _FEWEST_BESIDE or len(signs) < _CHANGING * len(changes):

@@ -121,9 +121,15 @@ class Series:
             return self.values
         if not len(self):
             return np.full(len(time_us), np.nan)
-        row = np.searchsorted((self.time_us[1:] + self.time_us[:-1]) // 2, time_us)
+        row = self._nearest(time_us)
         reach = self.step_us * (0.5 if self.step_us > SLOWEST_STEP_US else _GAP_STEPS)
         return np.where(np.abs(self.time_us[row] - time_us) <= reach, self.values[row], np.nan)
+
+    def _nearest(self, time_us: Instants) -> Indices:
+        if len(time_us) < len(self) // 10:
+            return np.searchsorted((self.time_us[1:] + self.time_us[:-1]) // 2, time_us)
+        # On many rising instants, interpolation is several times quicker than a search.
+        return np.rint(np.interp(time_us, self.time_us, np.arange(len(self)))).astype(np.intp)
 
     def lasts(self, readings: Indices) -> Mask:
         """Whether so many readings are more than a transient: `_LASTING_READINGS` that take
@@ -190,6 +196,5 @@ def filtering(channels: Mapping[str, Series], time_us: Instants) -> Mask:
     state = channels.get(FILTERING)
     if state is None or not len(state):
         return np.ones(len(time_us), bool)
-    if np.array_equal(time_us, state.time_us):
-        return state.values > 0
-    return state.values[np.maximum(np.searchsorted(state.time_us, time_us, "right") - 1, 0)] > 0
+    switches = np.searchsorted(state.time_us[state.moves + 1], time_us, side="right")
+    return np.asarray((switches % 2 == 0) == bool(state.values[0]))

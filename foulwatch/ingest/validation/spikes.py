@@ -55,7 +55,8 @@ def spikes(channels: Mapping[str, Series]) -> dict[str, Instants]:
 def _pauses(rate: Series, channel: Series, times: Instants) -> Mask:
     """The jumps in one direction at which a total gains less, taken over all of them.
 
-    A coarse totaliser cannot show a single brief stop, but it loses volume over many.
+    A coarse totaliser cannot show a single brief stop, but it loses volume over many. It takes
+    `_FEWEST_POOLED` jumps, and a mean loss of four standard errors and `_LEAST_FRACTION`.
     """
     own = _neighbourhoods(channel.values, np.searchsorted(channel.time_us, times))
     rises = own[:, _SIDE] > np.median(own, axis=1)
@@ -97,8 +98,8 @@ def _next_reading(series: Series, times: Instants) -> Indices:
 
 def _neighbourhoods(values: Values, at: Indices) -> Values:
     """The `_SIDE` readings on either side of each, mirrored at the ends."""
-    last = len(values) - 1
-    return values[last - np.abs(last - np.abs(at[:, None] + np.arange(-_SIDE, _SIDE + 1)))]
+    padded = np.concatenate([values[_SIDE:0:-1], values, values[-2 : -_SIDE - 2 : -1]])
+    return np.lib.stride_tricks.sliding_window_view(padded, 2 * _SIDE + 1)[at]
 
 
 def _noise(series: Series) -> float:
@@ -133,10 +134,11 @@ def _excursions(series: Series, quantity: str) -> Instants:
     beyond = np.maximum(
         values[at] - np.maximum(before, after), np.minimum(before, after) - values[at]
     )
-    local_noise = np.sort(np.abs(np.diff(near)))[:, _SIDE] / _MEDIAN_DIFFERENCE
     local_level = 0.0 if least_step else _LEAST_FRACTION * np.abs(before + after) / 2
-    needed = np.maximum(np.maximum(least, local_level), _NOISE_WIDTHS * local_noise)
-    needed = np.maximum(needed, np.abs(before - after))
+    far = beyond > np.maximum(np.maximum(least, local_level), np.abs(before - after))
+    at, beyond = at[far], beyond[far]
+    needed = _NOISE_WIDTHS * np.sort(np.abs(np.diff(near[far])))[:, _SIDE] / _MEDIAN_DIFFERENCE
     # A coarse sensor flickers by a step or two, however still the process.
-    flicker = 2.5 * series.resolution if len(np.unique(sizes[:: len(sizes) // 500 + 1])) > 3 else 0
+    shows_digit = len(at) and len(np.unique(sizes[:: len(sizes) // 500 + 1])) > 3
+    flicker = 2.5 * series.resolution if shows_digit else 0
     return series.time_us[at[beyond > np.maximum(needed, flicker)]]
