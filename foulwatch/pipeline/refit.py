@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from foulwatch.modeling.contest import Trial, Verdict
 
 SEED = 0
+_CONTEST_RULES = "2"  # a change of them makes every campaign due
 
 
 def refit(workspace: Workspace, fan_out: FanOut = one_by_one) -> Summary:
@@ -57,7 +58,8 @@ def refit(workspace: Workspace, fan_out: FanOut = one_by_one) -> Summary:
             try:
                 verdict = _crown(workspace, campaign, hashes[campaign], entered)
                 summary.details.append(f"{campaign}: {verdict.outcome}")
-                small += [f"{campaign} has {verdict.runs}"] * verdict.too_few_runs
+                if verdict.too_few_runs and campaign not in states:  # its page goes on saying so
+                    small.append(f"{campaign} has {verdict.runs}")
             except Unavailable:
                 raise
             except Exception as error:
@@ -90,7 +92,9 @@ def _campaign_hashes(runs: Sequence[StoredRun], fitted_before: Sequence[str]) ->
     for run in filter(_teaches, runs):
         members[run.campaign].append(run.data_hash)
     return {
-        campaign: hashlib.sha256(" ".join([__version__, *sorted(hashes)]).encode()).hexdigest()
+        campaign: hashlib.sha256(
+            " ".join([__version__, _CONTEST_RULES, *sorted(hashes)]).encode()
+        ).hexdigest()
         for campaign, hashes in sorted(members.items())
     }
 

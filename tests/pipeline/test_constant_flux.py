@@ -11,6 +11,7 @@ from foulwatch.pipeline.ingest import ingest
 from foulwatch.pipeline.refit import refit
 from foulwatch.workspace import Workspace
 from tests.commands import Cli
+from tests.dashboard.site import text_of
 
 SHEET = """
 name = "at-{lmh}"
@@ -77,7 +78,7 @@ def test_a_new_run_is_predicted_and_scored_in_bar(held):
 def test_the_pages_speak_of_pressure(held):
     client = TestClient(create_app(Database.open(held.workspace.database)), "http://localhost")
     asked = {"campaign": "held", "if.flux": "55", "until": "0.3"}
-    page = client.get("/models", params=asked).text
+    page = text_of(client.get("/models", params=asked))
     assert (
         "reaches 0.3 bar after 31." in page
         and "TMP at the end" in page
@@ -86,4 +87,4 @@ def test_the_pages_speak_of_pressure(held):
     last = client.get("/api/predict", params=asked).json()[-1]
     assert last["tmp_bar"] == pytest.approx(bar(55, last["elapsed_s"]), rel=0.01)
     assert "cannot be converted" in client.get("/models", params=asked | {"until": "3 L"}).text
-    assert "missed its TMP by 0." in client.get("/run", params={"name": "at-45"}).text
+    assert "missed its TMP by 0." in text_of(client.get("/run", params={"name": "at-45"}))

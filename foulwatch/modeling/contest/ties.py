@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.prediction.catalogue import CAMPAIGN_MODELS
 
 _CONFIDENCE = 0.95
 _NEGLIGIBLE = 0.02  # a share of the error that is not worth a change of model, however sure
@@ -35,28 +36,44 @@ class Contestant:
         return float(np.sqrt(np.mean(self.errors**2)))
 
     def beats(self, other: Contestant) -> bool:
-        """A one-sided paired t test at 95 % on d = ln(other's error / own error), run by run.
+        """Whether it is ahead by a one-sided paired t test at 95 %."""
+        return self.is_ahead(other, float(stdtrit(len(self.errors) - 1, _CONFIDENCE)))
 
-        It wins if mean(d) > t(0.95, n - 1) sd(d) / sqrt(n), and its RMSE is at least 2 % lower.
+    def is_ahead(self, other: Contestant, standard_errors: float = 1.0) -> bool:
+        """With d = ln(other's error / own error) on each of n runs: mean(d) > k sd(d) / sqrt(n).
+
+        k is `standard_errors`. Its RMSE must also be at least 2 % lower.
         """
         gains = np.log(other.errors / self.errors)
-        doubt = stdtrit(len(gains) - 1, _CONFIDENCE) * gains.std(ddof=1) / np.sqrt(len(gains))
+        doubt = standard_errors * gains.std(ddof=1) / np.sqrt(len(gains))
         return bool(gains.mean() > doubt and self.rmse < (1 - _NEGLIGIBLE) * other.rmse)
 
 
 def leaders(contestants: Sequence[Contestant], incumbent: str | None) -> list[Contestant]:
     """The champion, and after it the models that tie with it.
 
-    In order of RMSE, models tie up to the first that is beaten or far from the lowest, and the
-    simplest of them leads. An incumbent gives way only to one of them that beats it.
+    Those tie that no other is a standard error ahead of, and the simplest of them leads (the rule
+    of Breiman and others, 1984). An incumbent gives way only to one of them that beats it.
     """
-    best, *others = sorted(contestants, key=lambda one: one.rmse)
-    tied = [best]
-    for one in others:
-        if one.rmse > _NEAR_THE_BEST * best.rmse or any(ahead.beats(one) for ahead in tied):
-            break
-        tied.append(one)
-    tied.sort(key=lambda one: (one.size, one.rmse))
+    lowest = min(one.rmse for one in contestants)
+    baseline = next((one.rmse for one in contestants if one.model == "baseline"), np.inf)
+    # One bad run hides any lag in the scatter, so the RMSE itself must be near the best too.
+    near = [one for one in contestants if one.rmse <= min(_NEAR_THE_BEST * lowest, baseline)]
+    tied = [one for one in near if not any(other.is_ahead(one) for other in near)]
+    tied.sort(key=lambda one: _complexity(one, lowest))
     holder = next((one for one in contestants if one.model == incumbent), None)
     champion = next((one for one in tied if one.beats(holder)), holder) if holder else tied[0]
     return [champion, *(one for one in tied if one is not champion)]
+
+
+def _complexity(one: Contestant, lowest: float) -> tuple[int, int, float]:
+    """Physical models by their parameters, then learners, whose counts do not compare, by kind.
+
+    The baseline can only repeat a run, so it leads only where nothing has a lower error.
+    """
+    family = CAMPAIGN_MODELS[one.model].family
+    if family == "baseline":
+        return (0 if (1 - _NEGLIGIBLE) * one.rmse <= lowest else 3), 0, one.rmse
+    if family == "physical":
+        return 1, one.size, one.rmse
+    return 2, list(CAMPAIGN_MODELS).index(one.model), one.rmse

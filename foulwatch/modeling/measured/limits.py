@@ -97,7 +97,9 @@ def limit_alerts(
 
     `stretches` holds the `limit_spells` of each stretch, in time order.
     """
-    going_on, over, notes = [], [], []
+    going_on: list[Alert] = []
+    over: list[Alert] = []
+    notes = []
     for position, limit in enumerate(sheet.limits):
         spells = [spell for stretch in stretches for spell in stretch[position]]
         if not spells:
@@ -131,8 +133,9 @@ def _spells(signal: Signal, limit: Limit) -> list[Spell]:
         *(past[starts], known.time_us[starts], known.time_us[stops - 1]),
         (clock[stops - 1] - clock[starts]) / SECOND_US,
         sign * np.maximum.reduceat(sign * known.values, starts),
+        np.full(len(starts), step_s),
     )
-    spells = [Spell(*row, step_s) for row in zip(*(c.tolist() for c in columns), strict=True)]
+    spells = [Spell(*row) for row in zip(*(c.tolist() for c in columns), strict=True)]
     # The first and the last may go on in another stretch. The rest need not be kept one by one.
     return [spells[0], *_bouts(spells[1:-1], limit), *spells[1:][-1:]]
 

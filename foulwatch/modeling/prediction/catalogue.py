@@ -62,6 +62,7 @@ CAMPAIGN_MODELS = {
         "flow, polarisation and fouling along a fibre",
         self_contained=True,
     ),
+    # The learners, from the simplest to the most intricate: that order settles their ties.
     "quadratic": Entry(
         "surrogate.learners:Quadratic", "surrogate", "a quadratic response surface", set_flux=True
     ),

@@ -57,7 +57,7 @@ def time_to_pressure(
     if prediction.tmp is None:
         raise NotApplicable(
             "The time to a pressure needs a model that predicts TMP, which only a campaign at "
-            "constant flux has."
+            f"constant flux has. {prediction.note}".strip()
         )
     planned = horizon = float(plan.column("feed_s")[-1])
     times = _crossings(plan, prediction, limit)

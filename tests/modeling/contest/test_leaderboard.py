@@ -146,9 +146,9 @@ def missing_by(trials, model, errors, size):
 @pytest.mark.parametrize(
     ("errors", "incumbent", "champion", "ties"),
     [
-        ([0.5, 1.3, 0.7, 1.2, 0.6, 1.0], None, "cake", ["standard"]),
+        ([0.6, 1.3, 0.7, 1.2, 0.7, 1.0], None, "cake", ["standard"]),
         ([0.5, 1.3, 0.7, 1.2, 0.6, 1.0], "cake", "cake", ["standard"]),
-        ([0.5, 1.3, 0.7, 1.2, 0.6, 1.0], "standard", "standard", ["cake"]),
+        ([0.6, 1.3, 0.7, 1.2, 0.7, 1.0], "standard", "standard", ["cake"]),
         ([0.8, 0.9, 0.7, 0.8, 0.9, 0.8], "cake", "standard", []),
         ([0.99] * 6, None, "cake", ["standard"]),
     ],
@@ -166,14 +166,13 @@ def test_only_a_model_that_is_better_beyond_the_scatter_takes_over(
 
 
 def test_an_equally_good_model_seldom_takes_the_title():
-    rng = np.random.default_rng(0)
-    pairs = ([Contestant(name, rng.lognormal(0, 0.4, 8), 3) for name in "ab"] for _ in range(400))
-    assert np.mean([leaders(pair, "a")[0].model == "b" for pair in pairs]) < 0.07
+    rng, names = np.random.default_rng(0), ("cake", "standard")
+    pairs = ([Contestant(name, rng.lognormal(0, 0.4, 8), 3) for name in names] for _ in range(400))
+    assert np.mean([leaders(pair, "cake")[0].model != "cake" for pair in pairs]) < 0.07
 
 
-def test_a_model_that_fails_on_one_run_does_not_lead_by_being_simple():
-    """No test can beat it, but a model with a lower RMSE is beaten."""
-    errors = {"best": [1.0] * 6, "beaten": [1.2] * 6, "erratic": [0.9] * 5 + [2.7]}
-    sizes = zip(errors.items(), (30, 0, 3), strict=True)
-    entered = [Contestant(name, np.array(own), size) for (name, own), size in sizes]
-    assert [one.model for one in leaders(entered, None)] == ["best"]
+def test_a_model_that_is_worse_than_the_baseline_does_not_lead_by_being_simple():
+    """Its one bad run makes the scatter so wide that no model is ahead of it."""
+    errors = {"mlp": [1.0] * 6, "baseline": [1.2] * 6, "cake": [0.9] * 5 + [2.7]}
+    entered = [Contestant(name, np.array(own), 3) for name, own in errors.items()]
+    assert [one.model for one in leaders(entered, None)] == ["mlp"]
