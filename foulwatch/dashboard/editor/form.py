@@ -110,6 +110,8 @@ def _add_facts(form: Form, answers: Answers) -> None:
     ):
         needed += areas
     desalts = "permeate_conductivity" in mapped or answers.given(ask.OSMOTIC)
+    is_osmotic = value_at(document, ("membrane", "process")) in ("nf", "ro") or "stage" in document
+    needed += [ask.OSMOTIC] * (desalts and is_osmotic and form.is_train)
     first = [
         *[ask.NAME] * (form.opened.run is None),
         ask.TYPE,

@@ -8,12 +8,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from foulwatch.dashboard.answers import DISPLAY
 from foulwatch.dashboard.editor.questions import ListOf, Question
 from foulwatch.errors import FoulwatchError, Refusal
 from foulwatch.reports.digits import unit_text
 from foulwatch.sheet.editing import as_toml, tables_at, value_at
 from foulwatch.sheet.statements import Keys
 
+_US_UNITS = ("ft^2", "psi", "degF", "gal")
 _QUANTITY = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?) *(.*)")
 
 
@@ -84,7 +86,8 @@ class Answers:
         keys = (*under, *question.keys)
         value, unit = _as_text(value_at(self.document, keys), question.kind), ""
         if question.units:
-            unit = question.units[0]
+            usual = (one for one in question.units if one in _US_UNITS and DISPLAY.get().is_us)
+            unit = next(usual, question.units[0])
             if parts := _QUANTITY.fullmatch(value):
                 value, unit = parts[1], parts[2]
         # "15 %" may also be written as the bare fraction 0.15.

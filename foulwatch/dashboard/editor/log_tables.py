@@ -18,6 +18,7 @@ from foulwatch.reports.digits import unit_text
 from foulwatch.sheet.editing import tables_at, value_at
 
 _WIDEST_CELL = 28
+_FEW_DOUBTS = 3
 _IN_VIEW = 6  # columns
 
 
@@ -39,7 +40,8 @@ class LogTable:
     reading: Sequence[Input]
     remove: str
     columns: Sequence[ShownColumn] = ()
-    unshown: int = 0
+    doubts: Sequence[Doubt] = ()
+    remark: str = ""
     fault: str = ""
     modes: Mapping[str, float] = field(default_factory=dict)
 
@@ -56,8 +58,22 @@ def log_table(answers: Answers, number: int, head: LogHead | Refusal) -> LogTabl
     order = sorted(order) if len(order) <= _IN_VIEW else order
     shown = [n for n in order if n in uses or head.headings[n].name or any(head.cells[n])]
     columns = [_column(answers, number, head, n, uses.get(n, "")) for n in shown]
-    unshown = len(head.headings) - len(head.cells)
-    return LogTable(title, reading, remove, columns, unshown, modes=head.modes)
+    doubts = [doubt for column in columns for doubt in column.doubts]
+    if len(doubts) > _FEW_DOUBTS:
+        every = control("confirm", "log", number, "channels")
+        doubts.append(Doubt("All these channels", "once you have looked at each", every))
+    return LogTable(title, reading, remove, columns, doubts, _width(head), modes=head.modes)
+
+
+def _width(head: LogHead) -> str:
+    count, shown = len(head.headings), len(head.cells)
+    rest = f" {count - shown} are not shown, and can be named in the sheet's text." * (
+        shown < count
+    )
+    return (
+        f"It has {count} columns, and those in use come first. Scroll sideways for more.{rest}"
+        * (count > _IN_VIEW)
+    )
 
 
 def _column(answers: Answers, number: int, head: LogHead, position: int, use: str) -> ShownColumn:
@@ -79,10 +95,10 @@ def _column(answers: Answers, number: int, head: LogHead, position: int, use: st
         )
         return ShownColumn(heading, cells, chosen, wanted, None, doubts)
     keys = ("log", number, "time") if use in (TIME, DATE) else ("log", number, "channels", use)
-    doubts = answers.doubts(keys, heading)
+    doubts = answers.doubts(keys, f"{heading} → {options[use]}")
     units = units_of(use)
     offered = {unit: unit_text(unit) for unit in units or ()}
-    if use == TIME and cells and re.fullmatch(r"[-+\d.,eE ]+|\d+:\d+", cells[0]):
+    if use == TIME and cells and re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?|\d+:\d+", cells[0]):
         offered = questions.TIME_UNITS
     has_no_unit = not offered and (units is not None or use in (TIME, DATE))
     if has_no_unit and value_at(answers.document, (*keys, "unit")) is None:

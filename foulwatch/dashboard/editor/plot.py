@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -21,9 +21,12 @@ from foulwatch.reports import charts
 from foulwatch.reports.digits import titled
 from foulwatch.reports.pages.run_signals import PHASE_COLOURS
 from foulwatch.reports.thinning import broken_at_gaps
+from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, LMH
 
-_POINTS = 1200
+Panel = tuple[str, Signal]  # under its title, and in the unit that the title gives
+_POINTS = 1600
+_LARGEST_MODE = 1e5  # larger codes stand for words, and are drawn by their rank
 _MOST_SHADED, _MOST_NAMED = 120, 12
 _MARGINS = {"l": 56, "r": 12, "t": 40, "b": 44}
 _USUAL_PX, _TITLE_PX = 400, 24
@@ -36,39 +39,44 @@ _COLOURS = {**PHASE_COLOURS, "idle": charts.MUTED, _LEFT_OUT: "#000000"}
 def editor_plot(preview: Preview, run: MeasuredRun | None) -> dict[str, Any] | None:
     if not (logs := preview.logs):
         return None
-    sheet, signals = logs.sheet, preview.signals()
-    axis = TimeAxis(logs.timeline, isinstance(sheet.start, datetime))
-    panels: dict[str, Signal] = {}
-    if run and len(flux := run.results.joined("flux")):
-        panels["Flux (LMH)"] = Signal(flux["time_us"].to_numpy(), flux["flux"].to_numpy() / LMH)
-        if sheet.type == "continuous" and flux["permeability"].notna().any():
-            permeability = flux["permeability"].to_numpy() / (LMH / BAR)
-            panels["Permeability (LMH/bar)"] = Signal(flux["time_us"].to_numpy(), permeability)
-    for name in sorted(signals, key=lambda name: (*_FIRST, name).index(name)):
-        channel, signal = sheet.channel(name), signals[name]
-        values = channel.conversion.from_si(signal.values)
-        if name == "mode":  # text stands as a large number
-            values = (
-                np.unique(values, return_inverse=True)[1] if values.max(initial=0) > 1e5 else values
-            )
-        panels[f"{titled(channel_label(name), channel.unit)}, as logged"] = Signal(
-            signal.time_us, values
-        )
-    panels = dict(_as_shown(title, signal) for title, signal in panels.items())
-    layout = _layout(list(panels), axis)
+    axis = TimeAxis(logs.timeline, isinstance(logs.sheet.start, datetime))
+    computed = _computed(run) if run else []
+    panels = [_as_shown(*panel) for panel in (*computed, *_logged(logs.sheet, preview.signals()))]
+    layout = _layout([title for title, _ in panels], axis)
     _shade(layout, _stretches(preview, run), axis)
-    data = [_line(title, panels[title], n, axis) for n, title in enumerate(panels, 1)]
+    data = [
+        _line(title, signal, n, axis, charts.MEASURED if n <= len(computed) else _AS_LOGGED)
+        for n, (title, signal) in enumerate(panels, 1)
+    ]
     return {"data": data, "layout": layout}
 
 
-def _as_shown(title: str, signal: Signal) -> tuple[str, Signal]:
+def _computed(run: MeasuredRun) -> list[Panel]:
+    flux = run.results.joined("flux")
+    figures = {"Flux (LMH)": flux["flux"] / LMH}
+    if run.results.train:
+        figures["Permeability (LMH/bar)"] = flux["permeability"] / (LMH / BAR)
+    known = {title: values.to_numpy() for title, values in figures.items() if values.notna().any()}
+    return [(title, Signal(flux["time_us"].to_numpy(), values)) for title, values in known.items()]
+
+
+def _logged(sheet: RunSheet, signals: Mapping[str, Signal]) -> Iterator[Panel]:
+    for name in sorted(signals, key=lambda name: (*_FIRST, name).index(name)):
+        channel, signal = sheet.channel(name), signals[name]
+        values = channel.conversion.from_si(signal.values)
+        if name == "mode" and values.max(initial=0) > _LARGEST_MODE:
+            values = np.unique(values, return_inverse=True)[1]
+        label = "Flux as logged" if name == "flux" else channel_label(name)
+        yield titled(label, channel.unit), Signal(signal.time_us, values)
+
+
+def _as_shown(title: str, signal: Signal) -> Panel:
     title, unit = DISPLAY.get().heading(title)
     return title, Signal(signal.time_us, unit.of(signal.values))
 
 
-def _line(title: str, signal: Signal, number: int, axis: TimeAxis) -> charts.Trace:
+def _line(title: str, signal: Signal, number: int, axis: TimeAxis, colour: str) -> charts.Trace:
     time_us, values = broken_at_gaps(signal.time_us, np.asarray(signal.values, float), _POINTS)
-    colour = _AS_LOGGED if title.endswith("as logged") else charts.MEASURED
     trace = charts.line(title, axis.positions(time_us), values, colour)
     mode = "lines+markers" if len(values) < 80 else "lines"
     style = {"color": colour, "width": 1.3}
