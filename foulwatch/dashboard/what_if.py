@@ -191,8 +191,11 @@ def _length(minutes: str) -> str:
 def _put(document: dict[str, Any], name: str, text: str) -> None:
     conditions = document.setdefault("conditions", {})
     components = document.get("feed", {}).get("components", {})
+    washed = document.get("wash", {}).get("components", {})
     if name.startswith("initial_") and name.removeprefix("initial_") in components:
         components[name.removeprefix("initial_")] = text
+    elif name.startswith("wash_") and name.removeprefix("wash_") in washed:
+        washed[name.removeprefix("wash_")] = text
     elif name in _PLACES and name not in conditions:
         table, key = _PLACES[name]
         document.setdefault(table, {})[key] = text or None

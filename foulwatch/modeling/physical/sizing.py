@@ -72,7 +72,7 @@ def _overloaded(loading: float, tested: float, volume: float) -> str:
         return ""
     return (
         f"This extrapolates: the batch puts {figure(loading / LITRE)} L/m² through the membrane, "
-        f"and the bench run only {figure(tested / LITRE)}. {_within(volume, tested)}"
+        f"and the bench run only {figure(tested / LITRE)} L/m². {_within(volume, tested)}"
     )
 
 

@@ -41,7 +41,12 @@ def time_to_reach(
     # Of what is drawn, the share 1 - R leaves at the tank's concentration.
     lost = (1 - rejection) * np.diff(drawn[:wet]) / (levels[:wet][:-1] * exprel(shrunk))
     factor = np.exp(np.concatenate([[0.0], np.cumsum(-shrunk - lost)]))
-    return _first_crossing(time, feed.components[feed.retained].value * factor - concentration)
+    # What the wash liquid brings in counts as so much more at the start.
+    added = np.diff(levels[:wet] + drawn[:wet]) / levels[0]
+    brought = np.append(0.0, np.cumsum(added * np.exp(np.cumsum(lost) - lost / 2)))
+    wash = plan.sheet.wash_concentrations.get(feed.retained, 0.0)
+    start = feed.components[feed.retained].value + (wash * brought if wash else 0.0)
+    return _first_crossing(time, start * factor - concentration)
 
 
 def others_under(plan: Plan, physical: Prediction, flux: Array) -> dict[str, Array]:

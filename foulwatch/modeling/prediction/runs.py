@@ -147,4 +147,6 @@ def _constants(sheet: RunSheet, phase: PhaseSpec | None) -> dict[str, float]:
         values.setdefault("mwco", sheet.membrane.mwco)
     for name, concentration in sheet.feed.components.items():
         values.setdefault(f"initial_{name}", concentration.value)
+    for name, washed_in in sheet.wash_concentrations.items():
+        values.setdefault(f"wash_{name}", washed_in)
     return values

@@ -38,6 +38,8 @@ def shown_as(name: str, plan: Plan) -> Channel:
     if known := CONDITIONS.get(name) or _FROM_THE_SHEET.get(name):
         return known
     candidates = [sheet.conditions.get(name), *(p.conditions.get(name) for p in sheet.phase)]
-    candidates.append(sheet.feed.components.get(name.removeprefix("initial_")))
+    candidates.append(
+        sheet.feed.components.get(name.removeprefix("initial_").removeprefix("wash_"))
+    )
     given = next((c for c in candidates if isinstance(c, Quantity)), None)
     return Channel(given.si_unit, given.unit, given.conversion) if given else sheet.channel(name)

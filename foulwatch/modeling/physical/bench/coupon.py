@@ -79,7 +79,7 @@ def _on_feed(
         few, each = max(len(flux) // 8, 1), flux / (tmp - osmotic) / _PERMEABILITY
         note += (
             f" It went from {figure(np.median(each[:few]))} to {figure(np.median(each[-few:]))} "
-            "during the run. Polarisation is left out, so on pure water it may be higher."
+            "LMH/bar during the run. Polarisation is left out, so on pure water it may be higher."
         )
     se = solution.parameters()[0].se if len(flux) > 2 else None
     return _water_index(float(solution.values[0]), se, note), fitted
@@ -129,7 +129,7 @@ def _salt(run: Run, table: pd.DataFrame, mass_transfer: float | None, source: st
     if max(parts) > _VARIED * min(parts):
         span = f"from {figure(min(parts))} to {figure(max(parts))} LMH"
         note += f" It ranged {span}, as B does with concentration."
-        answer = f"The salt permeability ranged {span}, with a median of {figure(value)}."
+        answer = f"The salt permeability ranged {span}, with a median of {figure(value)} LMH."
     return Index("salt_permeability", value, se, "LMH", note, answer)
 
 

@@ -54,14 +54,15 @@ def _fouling_rate(run: Run, rows: Indices) -> tuple[float, float]:
         kept = (share >= _SETTLING) & (share <= 1 - _LEAVING)
         edges = np.unique(np.linspace(0, kept.sum(), _BLOCKS + 1).astype(int))
         time, tmp = block_means(edges, time[kept]), block_means(edges, tmp[kept])
-    if len(time) < 3:
+    if len(time) < 2:
         return np.nan, np.nan
     time, tmp = time - time.mean(), tmp - tmp.mean()
     rate = time @ tmp / (time @ time)
     # A pump at its limit lets the flux fall, and then a level pressure proves nothing.
     if drift(np.log(run.flux[rows])) < -_SAGGING and rate <= run.plan.sheet.critical_flux.limit:
         return np.nan, np.nan
-    return rate, np.linalg.norm(tmp - rate * time) / np.sqrt((len(time) - 2) * (time @ time))
+    freedom = len(time) - 2 or np.nan
+    return rate, np.linalg.norm(tmp - rate * time) / np.sqrt(freedom * (time @ time))
 
 
 def critical_flux_index(run: Run, steps: Sequence[Indices]) -> Index:

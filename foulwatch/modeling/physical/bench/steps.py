@@ -45,6 +45,11 @@ def step_test(run: Run) -> StepTest | None:
     if min(_rise(flux), _rise(pressure)) < _LEAST_RISE:
         return None
     by_flux, by_pressure = (rising_steps(time[rows], v, phase[rows]) for v in (flux, pressure))
+    if min(map(len, by_flux), default=0) < 2:
+        by_flux = []  # a step of one reading shows no rate of fouling
+    phases = [len({phase[rows[own[0]]] for own in steps}) for steps in (by_flux, by_pressure)]
+    if phases[0] == len(by_flux) > 0 and phases[1] < len(by_pressure):
+        by_pressure = []  # the sheet lists the steps, and pressure moves within them
     if by_flux and by_pressure and all(np.ptp(pressure[own]) == 0 for own in by_pressure):
         # A pressure that never moves was set, unless the flux too is free of noise.
         by_flux = by_flux if all(np.ptp(flux[own]) == 0 for own in by_flux) else []
@@ -82,8 +87,10 @@ def rising_steps(time: Array, values: Array, phase: Array) -> list[Indices]:
 
 def drift(values: Array) -> float:
     """The change over a step, from the medians of its first and last thirds."""
+    if len(values) < 3:
+        return float(values[-1] - values[0]) if len(values) else 0.0
     third = len(values) // 3
-    return 1.5 * float(np.median(values[-third:]) - np.median(values[:third])) if third else 0.0
+    return 1.5 * float(np.median(values[-third:]) - np.median(values[:third]))
 
 
 def _levels(values: Array, rows: Indices, noise: float) -> list[Indices]:
@@ -118,8 +125,6 @@ def _holds_flux(
 ) -> bool:
     """Where both make a staircase. Fouling raises the pressure within steps of flux, and lowers the
     flux within steps of pressure. If neither moves, the setting is the one with the even steps."""
-    if min(map(len, by_flux)) < FEWEST_STEPS:
-        return False  # a step of one or two readings shows no rate of fouling
     heights = [np.median(pressure[rows]) for rows in by_pressure]
     if (
         np.array([drift(pressure[rows]) for rows in by_pressure[1:]]) > _RAMP * np.diff(heights)

@@ -46,9 +46,15 @@ def fit_run(run: Run) -> list[Fit]:
     A fit's `details` hold its curve in trade units, and the first's also the data and verdict.
     """
     phases = feed_phases(run)
-    stepped = step_test(run)
-    fitted = _fouling_steps(run, phases, stepped) if stepped else phases
-    fits = [fit for phase in fitted for fit in _fit_phase(run, phase, plain=bool(stepped))]
+    test = step_test(run)
+    steps = [int(run.plan.column("phase")[rows[0]]) + 1 for rows in test.steps] if test else []
+    fitted = _fouling_steps(run, test, steps) if test and test.held == "flux" else None
+    fits = [
+        fit
+        for phase in phases
+        if fitted is None or phase.number in fitted
+        for fit in _fit_phase(run, phase, steps)
+    ]
     if len(phases) > 1:
         fits = [replace(fit, note=f"Feed phase {fit.part}. {fit.note}".strip()) for fit in fits]
     return [replace(fit, runs=(run.name,)) for fit in fits]
@@ -62,20 +68,14 @@ class _Family:
     remarks: list[str]
 
 
-def _fouling_steps(run: Run, phases: list[FeedPhase], test: StepTest) -> list[FeedPhase]:
-    """A step test has its own answer. The laws say something only of a phase that is one step,
-    and in a flux-step test only of a step that fouls."""
-    numbers = [int(run.plan.column("phase")[rows[0]]) + 1 for rows in test.steps]
-    left_out = {number for number in numbers if numbers.count(number) > 1}
-    if test.held == "flux":
-        rates, limit = fouling_rates(run, test.steps)[0], run.plan.sheet.critical_flux.limit
-        fouling = {number for number, rate in zip(numbers, rates, strict=True) if rate > limit}
-        left_out |= {phase.number for phase in phases} - fouling
-    return [phase for phase in phases if phase.number not in left_out]
+def _fouling_steps(run: Run, test: StepTest, steps: list[int]) -> set[int]:
+    """The phases of a flux-step test in which there is any fouling for a law to describe."""
+    rates, limit = fouling_rates(run, test.steps)[0], run.plan.sheet.critical_flux.limit
+    return {number for number, rate in zip(steps, rates, strict=True) if rate > limit}
 
 
-def _fit_phase(run: Run, phase: FeedPhase, plain: bool) -> list[Fit]:
-    """Of the blocking laws, a `plain` phase gets only Hermia's four."""
+def _fit_phase(run: Run, phase: FeedPhase, steps: list[int]) -> list[Fit]:
+    """In a step test, `steps` has the number of the phase that each step lies in."""
     if len(phase.flux) < FEWEST_POINTS:
         reason = f"Not fitted: a law needs {FEWEST_POINTS} points of flux, not {len(phase.flux)}."
         return [Fit(law, at, phase.number, note=reason) for at, law in enumerate(laws.EXPONENTS, 1)]
@@ -84,7 +84,9 @@ def _fit_phase(run: Run, phase: FeedPhase, plain: bool) -> list[Fit]:
     rise = rise or concentration_rise(run, phase)
     described = any(isinstance(o, Candidate) for o in (*limiting.outcomes, *osmotic.outcomes))
     rival_cause = rise.evidence if rise.matters and not described else ""
-    declining = _declining_family(run, phase, rise, described, plain)
+    if steps.count(phase.number) > 1:
+        rival_cause = "polarisation grows from step to step"
+    declining = _declining_family(run, phase, rise, described, plain=bool(steps))
     families = (limiting, osmotic, declining)
     remarks = {outcome.model: f.remarks for f in families for outcome in f.outcomes}
     outcomes = [outcome for family in families for outcome in family.outcomes]

@@ -7,6 +7,7 @@ import foulwatch
 from benchmarks.step_tests import shares
 from foulwatch.errors import NotApplicable
 from foulwatch.modeling import area_for_batch, fit_vmax
+from foulwatch.modeling.physical.bench.critical_flux import critical_flux_index
 from foulwatch.modeling.physical.bench.steps import step_test
 from foulwatch.modeling.physical.bench.vmax import vmax_indices
 from foulwatch.modeling.physical.blocking.run_fits import fit_run
@@ -144,3 +145,10 @@ def test_nothing_is_sized_from_steps_that_all_foul(tmp_path):
 def test_steps_of_flux_and_of_pressure_are_told_apart_in_any_shape():
     right, known = shares(30)
     assert right >= 0.9 and known == 1
+
+
+def test_a_pressure_noted_at_each_steps_start_and_end_is_enough():
+    seconds, flux = np.cumsum([60, 840] * 5), np.repeat([10, 15, 20, 25, 30], 2)
+    tmp = BAR * (flux / 360 + np.cumsum([0, 0, 0, 0, 0, 0, 0, 0.01, 0, 0.03]))
+    run = logged(run_of(plan_at(seconds), flux), tmp=tmp, phase=np.arange(10) // 2)
+    assert critical_flux_index(run, step_test(run).steps).value == pytest.approx(20)

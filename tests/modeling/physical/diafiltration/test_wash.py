@@ -15,7 +15,10 @@ from foulwatch.modeling.physical.diafiltration.model import DiafiltrationModel
 from foulwatch.modeling.physical.diafiltration.simulator import Impasse, Step, simulate
 from foulwatch.modeling.physical.diafiltration.surfaces import Axes
 from foulwatch.modeling.physical.diafiltration.transcription import Problem
+from foulwatch.modeling.prediction.predicted_tank import time_to_reach
 from foulwatch.units import HOUR, LITRE
+from tests.modeling.campaigns import make_plan
+from tests.modeling.physical.blocking.batches import AREA, VOLUME, batch_sheet
 from tests.modeling.physical.diafiltration.rigs import bench, case_of
 
 EXCHANGE = {
@@ -84,3 +87,13 @@ def test_fouling_is_found_where_the_same_states_come_round_again(rate):
 def test_a_whey_that_does_not_foul_gets_no_fouling():
     runs = [bench(recipe, Whey(), seed=1).run() for recipe in (CALIBRATION, *VALIDATIONS)]
     assert DiafiltrationModel.fit("diafiltration", runs, 0).membrane.fouling == 0
+
+
+def test_the_time_to_a_concentration_counts_what_the_wash_brings():
+    sheet = {**batch_sheet(rejection=0.5), "wash": {"components": {"lactose": "50 g/L"}}}
+    plan = make_plan(minutes=600, sheet=sheet, alpha=1)
+    flux = np.full(len(plan.schedule), 1e-5)
+    # c = 100 - 60 exp(-q t / 2 V)
+    expected = 2 * VOLUME / (AREA * 1e-5) * np.log(2)
+    assert time_to_reach(plan, flux, concentration=70) == pytest.approx(expected, rel=1e-4)
+    assert plan.conditions["wash_lactose"] == pytest.approx(50)
