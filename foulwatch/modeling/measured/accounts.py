@@ -36,13 +36,15 @@ RULES = {
     Rule.BAD_FLOW: ("flagged", "flagged permeate reading"),
     Rule.BAD_PRESSURE: ("flagged", "flagged pressure or conductivity"),
     Rule.NO_DATA: ("no data", "no data"),
+    Rule.GAP: ("no data", "gap while filtering"),
 }
 USES = tuple(dict.fromkeys(use for use, _ in RULES.values()))
 
 # More than this share of the permeate left out gives a warning, as does a mean flux this far from
 # the plain one. Over the very time that was used, the two must agree more closely.
 _MOST_LEFT_OUT, _MOST_APART = 0.05, 0.02
-_NOT_FILTERING = ("backwash", "cleaning", "no data")
+_NOT_FILTERING = [RULES[rule][1] for rule in (Rule.BACKWASH, Rule.CLEANING, Rule.NO_DATA)]
+_UNSEEN = [RULES[rule][1] for rule in (Rule.BAD_FLOW, Rule.GAP)]
 _NAMED_MONTHS = 3
 
 
@@ -111,7 +113,7 @@ def account_notes(accounts: pd.DataFrame, sheet: RunSheet) -> list[Note]:
 
     A train is also judged month by month, so that years of sound record hide no lost weeks.
     """
-    filtering = accounts[~accounts["use"].isin(_NOT_FILTERING)]
+    filtering = accounts[~accounts["rule"].isin(_NOT_FILTERING)]
     if sheet.phase:  # what flows between listed phases is left out by the user's own choice
         filtering = filtering[filtering["rule"] != RULES[Rule.IDLE][1]]
     usual = _mean_flux(filtering[filtering["use"] == "used"])
@@ -145,7 +147,7 @@ def _while_flowing(rows: pd.DataFrame, usual: float) -> pd.DataFrame:
     per area, taken at the usual flux where the instrument itself is in doubt."""
     offset = np.fmin(STOP_SHARE * usual, METER_OFFSET)
     rows = rows[(rows["use"] != "stopped") | (rows["volume"] > offset * rows["seconds"])]
-    unseen = (rows["seconds"] - rows["metered_s"]) * (rows["rule"] == RULES[Rule.BAD_FLOW][1])
+    unseen = (rows["seconds"] - rows["metered_s"]) * rows["rule"].isin(_UNSEEN)
     unseen += rows["seconds"] * (rows["rule"] == RULES[Rule.NO_FLOW][1])
     return rows.assign(made=rows["volume"].fillna(0).clip(lower=0) + unseen * np.nan_to_num(usual))
 

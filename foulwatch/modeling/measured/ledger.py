@@ -40,6 +40,7 @@ class Rule(IntEnum):
     BAD_PRESSURE = 13
     NO_FLOW = 14
     NO_DATA = 15
+    GAP = 16
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,8 @@ def _by_phase(rule: Indices, phase: Indices, rig: Rig) -> Indices:
     """Outside filtration, the phase says what the time was used for."""
     phases, is_given = rig.phases, bool(rig.phases.specs or rig.sheet.modes)
     kind, unknown = phases.kind_of(phase), (rule == Rule.NO_DATA) | (rule == Rule.BAD_FLOW)
+    if rig.sheet.type == "batch":  # its figures stand for whole phases, and a train's for days
+        rule = np.where((rule == Rule.NO_DATA) & np.isin(kind, PERMEATING), Rule.GAP, rule)
     in_no_phase = (phase < 0) & (not phases.specs)
     return np.select(
         [

@@ -71,6 +71,13 @@ def test_a_meter_at_zero_under_pressure_in_a_listed_phase_is_pointed_out():
     assert '"pressure without flow"' in said(measured)
 
 
+def test_a_long_gap_in_a_batch_runs_feed_is_pointed_out():
+    seconds = np.r_[0:1000:10.0, 1900:3601:10.0]
+    measured = batch({"flux": signal(seconds, 50 * LMH)})
+    assert by_use(measured.accounts)[0] == pytest.approx({"used": 0.75, "no data": 0.25})
+    assert "25.0% of the permeate" in said(measured) and '"gap while filtering"' in said(measured)
+
+
 def test_a_mean_flux_that_the_total_does_not_bear_out_is_pointed_out():
     measured = stretch({"flux": signal(np.arange(0, DAY, 60), 20 * LMH)})
     assert warned(measured) == ""
