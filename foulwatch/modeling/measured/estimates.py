@@ -97,7 +97,10 @@ def at_edge(series: Conductances, seconds: float) -> Estimate:
     shares = [_NEGLIGIBLE]
     while (size := size // 2) >= max(_FEWEST_FOR_A_LINE, _LEAST_EDGE_SHARE * len(series)):
         is_few = size < 3 * _FEWEST_FOR_A_CURVE
-        curves.append(_estimate(inward[:size], distance[:size], degree=1 if is_few else 2))
+        curve = _estimate(inward[:size], distance[:size], degree=1 if is_few else 2)
+        # A few steps may lie on a line by chance, as when each holds the same number of drops.
+        least = is_few * white_error(inward[: 3 * _FEWEST_FOR_A_CURVE], size)
+        curves.append(Estimate(curve.value, max(curve.se, least)))
         shares.append(_NEGLIGIBLE_IN_FEW if is_few else _NEGLIGIBLE)
     return next(
         wide
@@ -111,7 +114,7 @@ def last_moments(series: Conductances) -> Estimate | None:
     if _LEAST_EDGE_SHARE * len(series) < _FEWEST_FOR_A_LINE:
         return None
     found = level(series[-_FEWEST_FOR_A_LINE:])
-    least = _scatter(series) / np.sqrt(_FEWEST_FOR_A_LINE)
+    least = white_error(series, _FEWEST_FOR_A_LINE)
     return Estimate(found.value, max(found.se, least)) if found.value > 0 else None
 
 
@@ -170,6 +173,11 @@ def _jitter(values: Array) -> float:
     # Neighbours may be interpolated from one gauge reading, so every second value is compared.
     changes = np.log(values[2:] / values[:-2])
     return float(np.mean(np.abs(changes - np.median(changes)))) if len(changes) else 0.0
+
+
+def white_error(series: Conductances, count: int) -> float:
+    """The error of a mean of `count` points, from how each differs from its two neighbours."""
+    return _scatter(series) / count**0.5
 
 
 def _scatter(series: Conductances) -> float:

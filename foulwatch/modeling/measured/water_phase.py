@@ -15,6 +15,7 @@ from foulwatch.modeling.measured.estimates import (
     conductances,
     level,
     settled_from,
+    white_error,
 )
 from foulwatch.modeling.measured.flux import Points
 from foulwatch.modeling.measured.regression import Estimate
@@ -81,6 +82,8 @@ def _drift(series: Conductances) -> tuple[float, float]:
     third, fourth = series[-2 * quarter : -quarter], series[-quarter:]
     before, after = level(third), level(fourth)
     change = before - after
-    if not abs(change.value) > _SIGNIFICANT * change.se:
+    # A level's own error takes a steep drift for noise that lingers, and would hide it.
+    se = min(change.se, 2 * white_error(series[-2 * quarter :], quarter))
+    if not abs(change.value) > _SIGNIFICANT * se:
         return 0.0, np.inf
     return 2 * change.value / after.value, 2 * float(fourth.seconds.mean() - third.seconds.mean())
