@@ -145,10 +145,6 @@ class Rig:
             return water.viscosity(water.REFERENCE_TEMPERATURE) / self.water_viscosity
         return factor_at(self.temperature, factor) / factor_at(water.REFERENCE_TEMPERATURE, factor)
 
-    @property
-    def viscosity_ratio(self) -> Array:
-        return 1 / self.over_20c
-
     @cached_property
     def viscosity(self) -> Array:
         """That of the permeate on feed, else that of water."""

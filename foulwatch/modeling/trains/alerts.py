@@ -11,6 +11,7 @@ from foulwatch.modeling.trains.analysis import TrainAnalysis
 from foulwatch.modeling.trains.diagnosis import ageing
 from foulwatch.modeling.trains.due import Crossing
 from foulwatch.modeling.trains.periods import speeding_up
+from foulwatch.modeling.trains.reference import SETTLING_DAYS
 from foulwatch.sheet.moments import to_us
 from foulwatch.sheet.run import RunSheet
 
@@ -86,9 +87,11 @@ def _fouling(analysis: TrainAnalysis, sheet: RunSheet) -> Iterator[_Finding]:
     if last and recent and (shortfall := last.shortfall(sheet.thresholds.restored)):
         message = f"The cleaning of {last.day:%Y-%m-%d} fell short: {shortfall}."
         yield "cleaning-fell-short", "gain", last.day, message
-    # The peak after an RO train's cleaning fades faster than it ever fouls.
-    settled = analysis.cycles and analysis.cycles[-1].reference.settled
-    if analysis.present_period and settled and (found := speeding_up(analysis.periods)):
+    if (
+        analysis.present_period
+        and not _sheds_a_peak(analysis)
+        and (found := speeding_up(analysis.periods))
+    ):
         lately, usual = found
         before = f"{100 * usual:.2f} %" if usual > 0 else "none"
         message = (
@@ -96,6 +99,14 @@ def _fouling(analysis: TrainAnalysis, sheet: RunSheet) -> Iterator[_Finding]:
             f"in the last two weeks, against {before} before."
         )
         yield "fouling-speeding-up", "rate", analysis.trend.last_day, message
+
+
+def _sheds_a_peak(analysis: TrainAnalysis) -> bool:
+    """Whether the last two weeks may hold an RO train's peak, which fades faster than it fouls."""
+    cycle = analysis.cycles[-1]
+    young = (analysis.trend.last_day - cycle.began).days <= 2 * SETTLING_DAYS
+    had_peak = cycle.reference.rows.start > cycle.rows.start and not cycle.reference.stated
+    return not cycle.reference.settled or (young and had_peak)
 
 
 def _rises(analysis: TrainAnalysis) -> Iterator[_Finding]:
