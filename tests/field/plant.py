@@ -61,6 +61,7 @@ def plant_trial(seed):
     if habit == "dropout":
         words, rows = drop_out(random, channels, list(channels)[seed // len(HABITS) % 5])
         what, failed[rows] = f"{what}, {words}", True
+        failed[:-1] |= failed[1:] & is_total  # a total's step needs the readings at both ends
 
     running = (mode == 1) & (seconds < seconds[-1] if is_total else True)
     truth = pd.DataFrame({"flux": lmh, "permeability": permeability})[running].groupby(day[running])

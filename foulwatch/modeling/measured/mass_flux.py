@@ -57,7 +57,7 @@ def flux_from_mass(
     known = ~np.isnan(kilograms)
     pressures = None if pressure is None else np.broadcast_to(pressure, known.shape)[known]
     if segment is None:
-        segment = np.zeros(max(np.count_nonzero(known) - 1, 0), np.intp)
+        segment = np.zeros(max(int(known.sum()) - 1, 0), np.intp)
     weighing = weigh(signal, segment, pressures)
     steps = weighing.steps
     # A step's last reading may already belong to the next phase, and to another liquid.

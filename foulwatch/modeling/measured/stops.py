@@ -119,10 +119,12 @@ def dips(flux: Array, tmp: Array, running: Mask, step_s: float, is_train: bool) 
         return found
     reach = _reach(step_s, 3, len(flux))
     depths = [_depth(values, reach) for values in (flux, tmp)]
-    for depth in depths:
+    for values, depth in zip((flux, tmp), depths, strict=True):
         if (deep := running & (depth <= _DIP_SHARE)).any():
-            lowish, wide = depth[running] < _SWING_DEPTH, max(5 * reach, 30)
-            deep[running] &= share_near(lowish, wide) < _SWINGING
+            # The crests of a quick swing look like spikes, and show only beside their neighbours.
+            own = values[running]
+            lowish = (depth[running] < _SWING_DEPTH) | (own < _SWING_DEPTH * np.roll(own, 1))
+            deep[running] &= share_near(lowish, max(5 * reach, 30)) < _SWINGING
             found |= deep
     apart = ratio(np.maximum(*depths), np.minimum(*depths))
     return found & ~(apart < _EXPLAINED)
