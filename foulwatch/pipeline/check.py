@@ -12,9 +12,9 @@ from foulwatch.modeling.measured.results import EarlierRm
 from foulwatch.operating.passes import Summary
 from foulwatch.pipeline.fan_out import with_progress
 from foulwatch.pipeline.ingest import failure_message
-from foulwatch.pipeline.ingesting.run_files import hash_of
 from foulwatch.pipeline.ingesting.sheet_search import find_sheets
 from foulwatch.pipeline.measure import MeasuredRun, measure_document
+from foulwatch.pipeline.measuring.run_files import hash_of
 from foulwatch.settings import load_settings
 from foulwatch.sheet.toml_files import read_text
 from foulwatch.workspace import Workspace

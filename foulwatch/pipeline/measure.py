@@ -16,11 +16,11 @@ from foulwatch.ingest.readers import read_log
 from foulwatch.ingest.sheets import Document, check_sheet, files_under, is_sheet, read_sheet
 from foulwatch.ingest.sources import Source
 from foulwatch.modeling.measured.results import EarlierRm
-from foulwatch.pipeline.ingesting.opened_run import OpenedRun, open_run
-from foulwatch.pipeline.ingesting.result_views import VIEWS
-from foulwatch.pipeline.ingesting.run_files import RunFiles
-from foulwatch.pipeline.ingesting.run_logs import Reader, RunLogs
-from foulwatch.pipeline.ingesting.run_results import RunResults, compute_results
+from foulwatch.pipeline.measuring.opened_run import OpenedRun, open_run
+from foulwatch.pipeline.measuring.result_views import VIEWS
+from foulwatch.pipeline.measuring.run_files import RunFiles
+from foulwatch.pipeline.measuring.run_logs import Reader, RunLogs
+from foulwatch.pipeline.measuring.run_results import RunResults, compute_results
 from foulwatch.reports.measured_plot import measured_plot
 from foulwatch.settings import Limits, Settings, load_settings
 from foulwatch.sheet.log import LogSpec

@@ -87,8 +87,8 @@ def test_a_run_with_no_phases_ends_after_an_hour_of_silence(cli, tmp_path, monke
     edit(sheet, "2026-03-02T09:00:00", start.isoformat())
     cli("ingest", sheet)
     assert not cli.store.runs().finished[0]
-    for module in ("changes", "batch"):
-        monkeypatch.setattr(f"foulwatch.pipeline.ingesting.{module}.QUIET_US", 1_000_000)
+    for module in ("ingesting.changes", "measuring.batch"):
+        monkeypatch.setattr(f"foulwatch.pipeline.{module}.QUIET_US", 1_000_000)
     cli("ingest", sheet)
     assert cli.store.runs().finished[0]
 

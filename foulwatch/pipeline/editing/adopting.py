@@ -13,7 +13,7 @@ from foulwatch.errors import FoulwatchError
 from foulwatch.ingest.archive import Archive
 from foulwatch.pipeline.editing.saving import SavedSheet, move_in, one_editor
 from foulwatch.pipeline.editing.uploads import Upload
-from foulwatch.pipeline.ingesting.run_files import log_patterns
+from foulwatch.pipeline.measuring.run_files import log_patterns
 from foulwatch.sheet.editing import SheetText, value_at
 from foulwatch.sheet.statements import Keys
 from foulwatch.sheet.toml_files import read_text

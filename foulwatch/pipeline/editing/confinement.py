@@ -10,7 +10,7 @@ from foulwatch.errors import FoulwatchError, Refusal
 from foulwatch.ingest.companions import companions
 from foulwatch.ingest.sheets import Document, read_sheet
 from foulwatch.ingest.sources import matching_files
-from foulwatch.pipeline.ingesting.run_files import log_patterns
+from foulwatch.pipeline.measuring.run_files import log_patterns
 from foulwatch.settings import load_settings
 from foulwatch.sheet.toml_files import parse_toml, read_toml
 from foulwatch.workspace import Workspace

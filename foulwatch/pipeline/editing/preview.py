@@ -26,10 +26,10 @@ from foulwatch.modeling.numerics.signals import Signal
 from foulwatch.pipeline.editing.columns import LogHead, log_head
 from foulwatch.pipeline.editing.marking import Marking
 from foulwatch.pipeline.editing.open_sheets import OpenSheet
-from foulwatch.pipeline.ingesting.opened_run import OpenedRun
-from foulwatch.pipeline.ingesting.run_files import RunFiles, log_patterns
-from foulwatch.pipeline.ingesting.run_results import compute_results
 from foulwatch.pipeline.measure import MeasuredRun, RememberingReader, open_document
+from foulwatch.pipeline.measuring.opened_run import OpenedRun
+from foulwatch.pipeline.measuring.run_files import RunFiles, log_patterns
+from foulwatch.pipeline.measuring.run_results import compute_results
 from foulwatch.settings import load_settings
 from foulwatch.sheet.editing import tables_at, value_at
 from foulwatch.workspace import Workspace

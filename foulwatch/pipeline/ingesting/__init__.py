@@ -1,1 +1,1 @@
-"""The steps of ingestion: what changed, what it holds, what follows from it."""
+"""The steps of storing a run: what changed, and its results written in one transaction."""

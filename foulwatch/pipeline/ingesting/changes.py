@@ -13,7 +13,7 @@ from foulwatch.db.files import load_sources
 from foulwatch.db.runs import StoredRun, stored_runs
 from foulwatch.ingest.sheets import Document, read_sheet
 from foulwatch.ingest.sources import Source, look_at
-from foulwatch.pipeline.ingesting.run_files import QUIET_US, RunFiles
+from foulwatch.pipeline.measuring.run_files import QUIET_US, RunFiles
 from foulwatch.workspace import Workspace
 
 if TYPE_CHECKING:

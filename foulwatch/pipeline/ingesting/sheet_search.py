@@ -12,7 +12,7 @@ from foulwatch.ingest.companions import companions
 from foulwatch.ingest.sheets import files_under, is_sheet, read_sheet
 from foulwatch.ingest.sources import matching_files
 from foulwatch.operating.passes import Summary
-from foulwatch.pipeline.ingesting.run_files import log_patterns
+from foulwatch.pipeline.measuring.run_files import log_patterns
 
 _LOG_SUFFIXES = {
     *(".csv", ".tsv", ".txt", ".log", ".dat", ".gz", ".zip", ".xlsx", ".xls", ".ods"),

@@ -26,16 +26,16 @@ from foulwatch.modeling.measured.results import EarlierRm
 from foulwatch.modeling.measured.stretch import train_resistances
 from foulwatch.modeling.prediction.model import TMP
 from foulwatch.modeling.prediction.response import response_of
-from foulwatch.pipeline.ingesting.batch import Batch, compute_batch
 from foulwatch.pipeline.ingesting.changes import Changes
-from foulwatch.pipeline.ingesting.opened_run import OpenedRun, open_run
 from foulwatch.pipeline.ingesting.predictions import predict_run, write_predictions
-from foulwatch.pipeline.ingesting.run_files import hash_of
-from foulwatch.pipeline.ingesting.run_logs import RunLogs
-from foulwatch.pipeline.ingesting.run_record import condition_rows
 from foulwatch.pipeline.ingesting.train_accounts import close_accounts
 from foulwatch.pipeline.ingesting.train_stretches import write_stretches
 from foulwatch.pipeline.limits import update_limits
+from foulwatch.pipeline.measuring.batch import Batch, compute_batch
+from foulwatch.pipeline.measuring.opened_run import OpenedRun, open_run
+from foulwatch.pipeline.measuring.run_files import hash_of
+from foulwatch.pipeline.measuring.run_logs import RunLogs
+from foulwatch.pipeline.measuring.run_record import condition_rows
 from foulwatch.pipeline.trains import update_train
 from foulwatch.settings import Settings
 from foulwatch.sheet.differences import differences

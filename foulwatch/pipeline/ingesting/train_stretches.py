@@ -13,8 +13,8 @@ from foulwatch.db.runs import StoredRun, replace_notes
 from foulwatch.ingest.validation.checks import lasting_faults
 from foulwatch.ingest.validation.gaps import gaps
 from foulwatch.ingest.windows import Window, stretch
-from foulwatch.pipeline.ingesting.opened_run import OpenedRun
-from foulwatch.pipeline.ingesting.train import Stretch, compute_stretch
+from foulwatch.pipeline.measuring.opened_run import OpenedRun
+from foulwatch.pipeline.measuring.train import Stretch, compute_stretch
 
 _AHEAD = 2
 

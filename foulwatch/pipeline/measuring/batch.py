@@ -24,7 +24,7 @@ from foulwatch.modeling.physical.bench.index import Index
 from foulwatch.modeling.physical.bench.indices import bench_indices
 from foulwatch.modeling.prediction.model import Run
 from foulwatch.modeling.prediction.runs import build_run
-from foulwatch.pipeline.ingesting.run_files import QUIET_US
+from foulwatch.pipeline.measuring.run_files import QUIET_US
 from foulwatch.sheet.moments import Timeline, shown
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import SECOND_US

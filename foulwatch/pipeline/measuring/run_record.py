@@ -7,7 +7,7 @@ from typing import Any
 
 from foulwatch.channels import CONDITIONS
 from foulwatch.common.records import Note
-from foulwatch.pipeline.ingesting.run_logs import RunLogs
+from foulwatch.pipeline.measuring.run_logs import RunLogs
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import Quantity
 

@@ -13,8 +13,8 @@ from foulwatch.ingest.validation.sheet_mistakes import temperature_mistakes
 from foulwatch.ingest.windows import Window, stretch
 from foulwatch.modeling.measured.results import Measurement
 from foulwatch.modeling.measured.stretch import measure_stretch
-from foulwatch.pipeline.ingesting.batch import as_signals
-from foulwatch.pipeline.ingesting.opened_run import OpenedRun
+from foulwatch.pipeline.measuring.batch import as_signals
+from foulwatch.pipeline.measuring.opened_run import OpenedRun
 
 
 @dataclass(frozen=True)

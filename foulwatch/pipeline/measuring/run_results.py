@@ -18,9 +18,9 @@ from foulwatch.modeling.trains.alerts import train_alerts
 from foulwatch.modeling.trains.analysis import TrainAnalysis, analyse_train
 from foulwatch.modeling.trains.cycles import cycle_gains, whole_cycles
 from foulwatch.modeling.trains.summary import summarise
-from foulwatch.pipeline.ingesting.batch import Batch, compute_batch
-from foulwatch.pipeline.ingesting.opened_run import OpenedRun
-from foulwatch.pipeline.ingesting.train import every_stretch
+from foulwatch.pipeline.measuring.batch import Batch, compute_batch
+from foulwatch.pipeline.measuring.opened_run import OpenedRun
+from foulwatch.pipeline.measuring.train import every_stretch
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from foulwatch.modeling.trains.normalised import FIGURES
-from foulwatch.pipeline.ingesting.run_results import RunResults
+from foulwatch.pipeline.measuring.run_results import RunResults
 from foulwatch.units import BAR, HOUR, LMH
 
 _SHOWN_AS = {

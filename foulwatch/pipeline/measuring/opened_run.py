@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from foulwatch.common.records import Note
 from foulwatch.ingest.validation.sheet_mistakes import sheet_mistakes, timing_mistakes
 from foulwatch.modeling.measured.accounts import run_span
-from foulwatch.pipeline.ingesting.run_files import RunFiles
-from foulwatch.pipeline.ingesting.run_logs import RunLogs
-from foulwatch.pipeline.ingesting.run_record import file_notes
+from foulwatch.pipeline.measuring.run_files import RunFiles
+from foulwatch.pipeline.measuring.run_logs import RunLogs
+from foulwatch.pipeline.measuring.run_record import file_notes
 from foulwatch.settings import Settings
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet

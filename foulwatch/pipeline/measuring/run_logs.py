@@ -20,7 +20,7 @@ from foulwatch.ingest.merging import (
 from foulwatch.ingest.readers import read_log
 from foulwatch.ingest.sources import Source
 from foulwatch.ingest.windows import EVERYTHING, Window, stretch, stretches_reached
-from foulwatch.pipeline.ingesting.run_files import RunFiles
+from foulwatch.pipeline.measuring.run_files import RunFiles
 from foulwatch.settings import Limits
 from foulwatch.sheet.log import LogSpec
 from foulwatch.sheet.run import RunSheet

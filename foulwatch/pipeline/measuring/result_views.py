@@ -14,9 +14,9 @@ import pandas as pd
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.modeling.measured.accounts import unaccounted
 from foulwatch.modeling.trains.analysis import SHOWN_DAYS
-from foulwatch.pipeline.ingesting import train_views
-from foulwatch.pipeline.ingesting.run_record import condition_rows
-from foulwatch.pipeline.ingesting.run_results import RunResults
+from foulwatch.pipeline.measuring import train_views
+from foulwatch.pipeline.measuring.run_record import condition_rows
+from foulwatch.pipeline.measuring.run_results import RunResults
 from foulwatch.units import BAR, HOUR, LITRE, LMH, SECOND_US, ZERO_CELSIUS
 
 _LMH_PER_BAR = LMH / BAR
