@@ -86,7 +86,8 @@ class DayFiles:
         try:
             # A last line with no ending is what a power cut left of it.
             text = content[: content.rfind(b"\n") + 1].decode("utf-8-sig")
-            headings, *rows = [*filter(None, csv.reader(io.StringIO(text)))] or [layout.columns]
+            lines = [*filter(None, csv.reader(io.StringIO(text)))]
+            headings, *rows = lines or [list(layout.columns)]
             columns = [*layout.columns, *(h for h in headings if h not in layout.columns)]
             if list(headings) != columns:
                 cells = (dict(zip(headings, row, strict=True)) for row in rows)

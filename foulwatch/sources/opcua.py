@@ -7,7 +7,7 @@ a steady value is written again at each interval, and a loss is written as a row
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -94,7 +94,7 @@ class _Recording:
         nodes = [client.get_node(node) for node in self.tags]
         subscription = await client.create_subscription(_PUBLISH_MS, self)
         answers = await subscription.subscribe_data_change(
-            nodes, queuesize=_QUEUE, sampling_interval=_SAMPLE_MS
+            nodes, queuesize=_QUEUE, sampling_interval=ua.Double(_SAMPLE_MS)
         )
         refused = {
             node: f"{node.nodeid.to_string()} ({answer.name})"
@@ -154,7 +154,7 @@ class _Recording:
             rows.append((tag, moment, int(value) if isinstance(value, bool) else value, quality))
         return rows
 
-    def _record(self, rows: list[Row], are_changes: bool = True) -> bool:
+    def _record(self, rows: Sequence[Row], are_changes: bool = True) -> bool:
         zone = self.intake.zone
         lines = [
             (t.astimezone(zone).isoformat("T", "microseconds"), tag, *r) for tag, t, *r in rows
@@ -178,4 +178,4 @@ class _Recording:
 
 def _shown(value: Any, quality: int) -> str:
     text = f"{value:.6g}" if isinstance(value, float) else str(value)
-    return text if quality == 0 else f"{text} ({ua.StatusCode(quality).name})"
+    return text if quality == 0 else f"{text} ({ua.StatusCode(ua.UInt32(quality)).name})"

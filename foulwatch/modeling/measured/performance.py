@@ -28,7 +28,7 @@ def train_figures(rig: Rig, flux: Array) -> dict[str, Array]:
     feed_side = train.feed_conductivity * rig.concentration_factor(flux)
     pressure = train.feed_pressure if states(sheet, "feed_pressure") else rig.tmp
     if len(gauged) > 1 and states(sheet, "feed_pressure"):
-        pressure = sum(stage.feed_pressure * stage.area for stage in gauged) / train.area
+        pressure = np.sum([s.feed_pressure * s.area for s in gauged], axis=0) / train.area
     return {
         "feed_pressure": pressure,
         "permeate_conductivity": train.permeate_conductivity,

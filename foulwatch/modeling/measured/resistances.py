@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def stated_rm(sheet: RunSheet, earlier: EarlierRm | None) -> tuple[Estimate | No
     )
 
 
-def figures(name: str, estimate: Estimate | None) -> dict[str, float | None]:
+def figures(name: str, estimate: Estimate | None) -> dict[str, Any]:
     """An estimate as two fields of `Resistances`."""
     if estimate is None:
         return {}

@@ -88,10 +88,10 @@ def state_in(points: Points, resistance: Estimate | None, phases: Sequence[int])
         rows = rows[-max(round(_END * len(rows)), 1) :]
     # A line through the origin weighs each pressure by itself.
     driving = points.driving_pressure[rows]
-    means = (float(np.average(x, weights=driving)) for x in (driving, rig.tmp[rows]))
+    mean_driving, tmp = (float(np.average(x, weights=driving)) for x in (driving, rig.tmp[rows]))
     from_temperature = rows[rig.viscosity[rows] == rig.water_viscosity[rows]]
     temperature = rig.temperature[from_temperature].mean() if len(from_temperature) else np.nan
-    return State(resistance, *means, float(temperature))
+    return State(resistance, mean_driving, tmp, float(temperature))
 
 
 def with_uncertainty(

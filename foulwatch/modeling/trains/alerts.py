@@ -31,7 +31,7 @@ def train_alerts(analysis: TrainAnalysis, sheet: RunSheet) -> list[Alert]:
     since = f"{last.day:%Y-%m-%d}" if last else "the start"
     caveat = "" if analysis.trend.corrected else " This is not corrected for temperature."
     findings = (*_thresholds(analysis, sheet), *_fouling(analysis, sheet), *_rises(analysis))
-    keyed = [(kind, f"{subject} since {since}", *rest) for kind, subject, *rest in findings]
+    keyed = [(kind, f"{what} since {since}", day, text) for kind, what, day, text in findings]
     return [
         Alert(kind, key, to_us(day.date(), sheet.zone), message + caveat)
         for kind, key, day, message in (*_membranes(analysis), *keyed)

@@ -98,11 +98,11 @@ def _at(temperature: Array) -> str:
 def _from_lost_flux(tmp: Array, osmotic: Array, flux: Array, water: Index) -> float | None:
     """k from CP = (TMP - J/A) / Δπ early on feed, before fouling has had much time."""
     early = slice(max(len(flux) // 4, 1))
-    tmp, osmotic, flux = (np.median(values[early]) for values in (tmp, osmotic, flux))
-    if not water.value or osmotic < _VISIBLE * tmp:
+    pressure, opposing, flow = (float(np.median(values[early])) for values in (tmp, osmotic, flux))
+    if not water.value or opposing < _VISIBLE * pressure:
         return None
-    polarised = (tmp - flux / (water.value * _PERMEABILITY)) / osmotic
-    return float(flux / np.log(polarised)) if 1 < polarised < HIGHEST_POLARISATION else None
+    polarised = (pressure - flow / (water.value * _PERMEABILITY)) / opposing
+    return float(flow / np.log(polarised)) if 1 < polarised < HIGHEST_POLARISATION else None
 
 
 def _salt(run: Run, table: pd.DataFrame, mass_transfer: float | None, source: str) -> Index:

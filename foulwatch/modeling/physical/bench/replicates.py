@@ -55,7 +55,7 @@ def settings_of(
         FEED_TIME: feed_time,
         "the feed": sheet.feed.name,
         "the membrane": _SERIAL.sub("", sheet.membrane.name or "").casefold(),
-        "the module": sheet.module and repr(sheet.module),
+        "the module": repr(sheet.module) if sheet.module else None,
         "tank per area": sheet.feed.volume and sheet.feed.volume / (sheet.area or 1.0),
         "poured in": sum(pour.volume for pour in sheet.dilution) / (sheet.feed.volume or 1.0),
         **{f"feed {name}": start for name, start in sheet.feed.components.items()},

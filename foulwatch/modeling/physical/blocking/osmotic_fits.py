@@ -22,9 +22,8 @@ _OSMOTIC_DOUBT = 0.05
 def osmotic_candidate(phase: FeedPhase, mass_transfer: float | None) -> Candidate:
     """No fouling: J = A (TMP - exp(J/k) Δπ), on the points that the laws are fitted to."""
     known = phase.driving > 0
-    solution = fit_osmotic(
-        *averaged(phase.tmp[known], phase.osmotic[known], phase.flux[known]), mass_transfer
-    )
+    tmp, osmotic, flux = averaged(phase.tmp[known], phase.osmotic[known], phase.flux[known])
+    solution = fit_osmotic(tmp, osmotic, flux, mass_transfer)
     water, *fitted = solution.values
     k = fitted[0] if fitted else mass_transfer or inf
     flux = np.where(known, osmotic_flux(phase.tmp, phase.osmotic, water, k), np.nan)

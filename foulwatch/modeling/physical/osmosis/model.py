@@ -174,7 +174,8 @@ def _leaks(runs: Sequence[Run], mass_transfer: float) -> dict[str, Leak]:
             )
             if units.setdefault(name, unit) == unit:
                 points.setdefault(name, []).append(np.array([solute.feed, leak]))
-    return {name: _leak(name, *np.hstack(own), si_unit=units[name]) for name, own in points.items()}
+    pooled = {name: np.hstack(own) for name, own in points.items()}
+    return {name: _leak(name, held, leak, units[name]) for name, (held, leak) in pooled.items()}
 
 
 def _leak(name: str, held: Array, leak: Array, si_unit: str) -> Leak:

@@ -88,9 +88,10 @@ def _balanced(observed: Observed, name: str, time: Array) -> Solute:
     )
     share, assumed = _stated_passage(observed.run, name)
     for _ in range(_ROUNDS):
-        if (passage := _passage(samples, by_balance(share, samples.time), time)) is None:
+        if (analysed := _passage(samples, by_balance(share, samples.time), time)) is None:
             return Solute(by_balance(share, time), np.full(len(time), share), (followed, assumed))
-        share = float(np.mean(passage))
+        passage, share = analysed, float(np.mean(analysed))
+    assert passage is not None
     return Solute(by_balance(share, time), passage, (followed,))
 
 
