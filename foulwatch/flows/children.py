@@ -9,6 +9,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import psutil
 
@@ -29,7 +30,7 @@ class Child:
     def start(self) -> None:
         self.log.parent.mkdir(parents=True, exist_ok=True)
         trim_log(self.log)
-        with self.log.open("ab") as output:
+        with _appending(self.log) as output:
             self._process = subprocess.Popen(
                 self._command,
                 stdin=subprocess.PIPE,
@@ -74,6 +75,22 @@ class Child:
                 process = psutil.Process(self._process.pid)
                 return [process, *process.children(recursive=True)]
         return []
+
+
+def _appending(log: Path) -> BinaryIO:
+    """A stream on which a child, too, always writes at the end, also after the log was trimmed."""
+    stream = log.open("ab")
+    if sys.platform == "win32":  # there, a handle appends only if it may do nothing else
+        import _winapi
+        import msvcrt
+
+        append_data, read_attributes, own = 0x4, 0x80, _winapi.GetCurrentProcess()
+        rights = append_data | read_attributes | _winapi.SYNCHRONIZE
+        with stream:
+            handle = msvcrt.get_osfhandle(stream.fileno())
+            handle = _winapi.DuplicateHandle(own, handle, own, rights, False)
+        stream = os.fdopen(msvcrt.open_osfhandle(handle, os.O_APPEND), "ab")
+    return stream
 
 
 def _kill(processes: Sequence[psutil.Process]) -> None:

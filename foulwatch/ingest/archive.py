@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from foulwatch.common.atomic_files import partial_in, write_atomically
+from foulwatch.common.atomic_files import move, partial_in, write_atomically
 from foulwatch.errors import Unavailable
 
 _BLOCK = 1 << 20
@@ -51,7 +51,7 @@ class Archive:
                     os.fsync(copy.fileno())
                 target = self.path(sha256 := sha256_of(partial))
                 target.parent.mkdir(exist_ok=True)
-                partial.replace(target)
+                move(partial, target)
         finally:
             partial.unlink(missing_ok=True)
         return sha256

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from foulwatch.common.atomic_files import write_atomically
+from foulwatch.common.atomic_files import move, write_atomically
 from foulwatch.db.changes import Change, record_change
 from foulwatch.db.database import Database
 from foulwatch.db.runs import save_run
@@ -124,7 +124,7 @@ def move_in(workspace: Workspace, upload: Upload, text: str, name: str) -> Path:
             unchecked.unlink()
         confined_document(text, sealed.folder / "run.toml", sealed.folder)
         write_atomically(sealed.folder / "run.toml", text)
-        folder = sealed.folder.rename(free_path(workspace.inbox, name))
+        folder = move(sealed.folder, free_path(workspace.inbox, name))
     (folder / upload.draft_file.name).unlink(missing_ok=True)
     return (folder / "run.toml").resolve()
 

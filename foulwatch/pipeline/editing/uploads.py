@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from foulwatch.common.atomic_files import replacing
+from foulwatch.common.atomic_files import move, replacing
 from foulwatch.errors import FoulwatchError, Refusal
 from foulwatch.ingest.sheets import files_under
 from foulwatch.pipeline.editing.confinement import plain_name
@@ -65,12 +65,12 @@ class Upload:
     @contextmanager
     def sealed(self) -> Iterator[Upload]:
         """Under another name for the while, so that no file can arrive after it is checked."""
-        folder = self.folder.rename(self.folder.with_suffix(".sealed"))
+        folder = move(self.folder, self.folder.with_suffix(".sealed"))
         try:
             yield Upload(folder)
         finally:
             if folder.exists():
-                folder.rename(self.folder)
+                move(folder, self.folder)
 
     @contextmanager
     def receiving(
