@@ -35,6 +35,13 @@ def record_activity(
     replace_rows(connection, tables.activity, [vars(done)], kind=kind)
 
 
+def changed_since_good_ingest(connection: Connection) -> list[str]:
+    """The runs that were stored or excluded since. What did that may have been cut short."""
+    last, run = latest_activity(connection).get("ingest"), tables.run.c
+    since_us = (last and last.succeeded_us) or 0
+    return list(connection.scalars(select(run.name).where(run.updated_us > since_us)))
+
+
 def stored_state(connection: Connection) -> list[list[str]]:
     """Rows that change whenever a refit or a page would. They are quick to read."""
     run = tables.run.c

@@ -9,6 +9,7 @@ from pathlib import Path
 from sqlalchemy import Connection, inspect, text
 
 from foulwatch import migrations
+from foulwatch.common.atomic_files import replacing
 from foulwatch.db.connections import Connections, hold_lock
 from foulwatch.db.remedies import USE_UTF8
 from foulwatch.errors import FoulwatchError
@@ -40,21 +41,24 @@ def ensure_current(database: Connections, create: bool) -> None:
             f"{database} was written by a newer foulwatch (format {revision}), and was left "
             "untouched.\nUpgrade foulwatch to open it."
         )
-    if file := database.file:
+    if database.file:
         with database.explaining_faults(), database.engine.connect() as connection:
             connection.exec_driver_sql("PRAGMA page_size = 16384")  # fewer, larger writes
             connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-        if revision:
-            copy_sqlite(file, file.with_name(f"{file.name}.format-{revision}.bak"))
     with database.writing() as connection:
         hold_lock(connection, "schema")
         if (revision := stored_revision(connection)) != migrations.REVISIONS[-1]:
+            if revision and (file := database.file):
+                kept = file.with_name(f"{file.name}.format-{revision}.bak")
+                with replacing(kept, "upgrade") as partial:
+                    copy_sqlite(file, partial)
             _upgrade(connection, is_new=revision is None)
 
 
 def copy_sqlite(source: Path, target: Path) -> None:
     """A consistent copy, also while the source is being written."""
     with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
+        new.execute("PRAGMA journal_mode = OFF")  # a copy that fails is thrown away
         old.backup(new)
 
 

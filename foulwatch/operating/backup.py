@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import filecmp
 import shutil
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from foulwatch.common.atomic_files import replacing
+from foulwatch.common.atomic_files import move, replacing, scratch_in
 from foulwatch.db.copying import copy_store, refuse_if_in_use
 from foulwatch.db.database import Database
 from foulwatch.db.upgrade import copy_sqlite
@@ -34,10 +33,10 @@ def backup(workspace: Workspace, file: Path) -> list[str]:
     left_out: list[str] = []
     with (
         exclusively(workspace),
-        replacing(file) as partial,
-        tempfile.TemporaryDirectory(prefix=".backup-", dir=workspace.root) as scratch,
+        replacing(file, workspace.identity()) as partial,
+        scratch_in(workspace.root) as scratch,
     ):
-        copy = Path(scratch, workspace.sqlite_file.name)
+        copy = scratch / workspace.sqlite_file.name
         if database.file:
             with database.explaining_faults():
                 copy_sqlite(database.file, copy)
@@ -93,23 +92,23 @@ def restore(workspace: Workspace, file: Path) -> None:
     if workspace.sqlite_file.exists():
         raise _in_use(workspace, workspace.sqlite_file.name)
     refuse_if_in_use(Database(workspace.database))
-    with exclusively(workspace), tempfile.TemporaryDirectory(dir=workspace.root) as scratch:
+    with exclusively(workspace), scratch_in(workspace.root) as scratch:
         try:
-            copy = _unpack(workspace, file, Path(scratch))
+            copy = _unpack(workspace, file, scratch)
             source = Database.open(copy)
-            if clash := next(_clashes(workspace, Path(scratch)), None):
+            if clash := next(_clashes(workspace, scratch), None):
                 raise _in_use(workspace, f"its own {clash}")
             target = Database(workspace.database)
             if workspace.database_url:
                 target = Database.open(workspace.database, create=True)
             with sole_writer(workspace, target):
                 refuse_if_in_use(target)  # again, now that nobody else can write
-                _move_files(workspace, Path(scratch))
+                _move_files(workspace, scratch)
                 # The database comes last: until it is there, the restore can simply be run again.
                 if workspace.database_url:
                     copy_store(source, target)
                 else:
-                    shutil.move(copy, workspace.sqlite_file)
+                    move(copy, workspace.sqlite_file)
         except OSError as error:
             raise Unavailable(f"{file} cannot be restored now: {error.strerror}.") from error
 
@@ -153,7 +152,7 @@ def _clashes(workspace: Workspace, unpacked: Path) -> Iterator[Path]:
 
 def _move_files(workspace: Workspace, unpacked: Path) -> None:
     for name in _own_files(Workspace(unpacked)):
-        # A copy takes the permissions of its new folder, and not of the temporary one.
+        # Copied, as the archive or the inbox may be a link to another disk.
         with replacing(workspace.root / name) as partial:
             shutil.copyfile(unpacked / name, partial)
         (unpacked / name).unlink()

@@ -11,6 +11,7 @@ from foulwatch import __version__
 from foulwatch.common.plurals import counted
 from foulwatch.common.records import now_us
 from foulwatch.db import files
+from foulwatch.db.activity import changed_since_good_ingest
 from foulwatch.db.database import Database
 from foulwatch.db.files import Problem
 from foulwatch.db.membranes import runs_with_outdated_rm
@@ -71,8 +72,9 @@ def ingest(
                 if _is_withdrawn(workspace, Path(path)):
                     files.replace_problems(connection, path, [])
             watch_silence(connection, now_us())
+            ungrouped = changed_since_good_ingest(connection)
         summarise(summary, outcomes)
-        regroup_replicates(database, summary.changed)
+        regroup_replicates(database, [*summary.changed, *ungrouped])
         if waiting := sum(problem.status == "waiting" for problem in unread):
             summary.details.append(f"{counted(waiting, 'log')} in the inbox with no run sheet.")
     return summary
