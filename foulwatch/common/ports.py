@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import socket
 
 from foulwatch.errors import FoulwatchError
@@ -14,8 +13,9 @@ def listen(who: str, host: str, port: int, options: str) -> socket.socket:
     try:
         return socket.create_server((host, port), family=family)
     except OSError as error:
-        code = error.errno or 0
-        cause = os.strerror(code) if code > 0 else "there is no such address"
+        cause = str(error.strerror).partition(" (while")[0].rstrip(".")
+        if isinstance(error.__context__ or error, socket.gaierror):
+            cause = "there is no such address"
         raise FoulwatchError(
             f"{who} cannot listen on port {port} of {host}: {cause.lower()}.\n"
             f"Choose another with {options}, or stop what is using it."

@@ -68,7 +68,9 @@ def _url(spec: SqlSource, intake: Intake) -> URL:
 def _engine(url: URL, intake: Intake) -> Engine:
     options: dict[str, Any] = {"poolclass": NullPool}
     if url.get_backend_name() == "sqlite":
-        file = f"{intake.path(url.database or '').as_uri()}?mode=ro"
+        # SQLite takes a Windows share's server as part of the path, and not as the URI's host.
+        file = re.sub("^file://(?!/)", "file:////", intake.path(url.database or "").as_uri())
+        file += "?mode=ro"
         options["creator"] = lambda: sqlite3.connect(file, uri=True, timeout=_CONNECT_S)
         url = URL.create("sqlite")
     elif url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):

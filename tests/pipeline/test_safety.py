@@ -1,7 +1,7 @@
 """Real processes that are killed, crowded and starved."""
 
+import os
 import random
-import resource
 import shutil
 import sqlite3
 import time
@@ -75,7 +75,7 @@ def test_kill_9_at_any_moment_and_a_rerun_equal_an_undisturbed_run(cli, logs, un
             time.sleep(moments.uniform(0, 0.15))
             process.kill()
             process.communicate()
-            killed += process.returncode == -9
+            killed += process.returncode == (1 if os.name == "nt" else -9)
         cli(*arguments)
     assert killed >= 3
     assert not list(cli.workspace.root.rglob("*.partial"))
@@ -146,6 +146,7 @@ def test_reading_works_during_a_write(any_cli, tmp_path):
 
 @pytest.mark.parametrize("room", [400_000, 1_500_000], ids=["archive", "database"])
 def test_a_full_disk_leaves_the_store_whole(cli, logs, undisturbed, room):
+    resource = pytest.importorskip("resource")
     cli("ingest", logs / "bench-1")
     before = everything(cli, ["runs", "flux", "readings"])
     limit = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))  # noqa: E731
