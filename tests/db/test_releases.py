@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from tests.db.releases.surface import surface
 from tests.rigs import RIF, RM, RRF, everything, write_batch
 
 RELEASES = sorted(Path(__file__).with_name("releases").glob("*/workspace.zip"))
@@ -13,6 +14,13 @@ RELEASES = sorted(Path(__file__).with_name("releases").glob("*/workspace.zip"))
 
 def test_there_is_one():
     assert RELEASES
+
+
+def test_all_that_a_release_offered_is_still_offered(cli, tmp_path):
+    cli("ingest", write_batch(tmp_path))
+    offered = surface(cli.store)
+    for kept in RELEASES:
+        assert set(kept.with_name("surface.txt").read_text().splitlines()) - offered == set()
 
 
 @pytest.mark.parametrize("kept", RELEASES, ids=lambda kept: kept.parent.name)

@@ -1,4 +1,4 @@
-"""`python -m tests.db.releases.write` keeps a workspace of this release, from simulated runs."""
+"""`python -m tests.db.releases.write` keeps this release's surface and a simulated workspace."""
 
 import shutil
 import tempfile
@@ -9,6 +9,7 @@ import pandas as pd
 from foulwatch import __version__
 from foulwatch.workspace import Workspace
 from tests.commands import Cli
+from tests.db.releases.surface import surface
 from tests.rigs import everything, train_log, write_batch, write_campaign, write_train
 
 if __name__ == "__main__":
@@ -32,4 +33,5 @@ if __name__ == "__main__":
     ]
     table = pd.DataFrame(totals, columns=["view", "name", "values", "total"])
     table.to_csv(kept / "totals.csv", index=False)
+    (kept / "surface.txt").write_text("\n".join(sorted(surface(cli.store))) + "\n")
     shutil.rmtree(folder)
