@@ -99,7 +99,7 @@ def _form(listing: Listing, asked: HistoryView, on_page: Sequence[RunFigures]) -
     rows = [[*map(choice, ("campaign", "membrane", "feed")), day("since"), day("until")]]
     for name, low, high in (*asked.ranges, ("", "", "")):
         unit = " or ".join(sorted(units.get(name, ())))
-        hint = "" if name else "such as 1, 15 psi or a word"
+        hint = "" if name else "15 psi, a word, or a number in metric units"
         ends = [Field("low", titled("From", unit), low, hint=hint), Field("high", "To", high)]
         rows.append([Field("condition", "Condition", name, options=sorted(units)), *ends])
     # Runs that were ticked on other pages stay ticked.

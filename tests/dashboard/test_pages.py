@@ -30,7 +30,7 @@ def test_the_overview_leads_with_what_needs_attention(client):
     text = text_of(client.get("/"))
     assert "1 file is refused." in text[:300]
     assert text.index("Weight") < text.index("Trains") < text.index("Latest runs")
-    assert f"PES 1 {1e5 / VISCOSITY / RM * 3.6e6:.0f} LMH/bar before bench-3" in text
+    assert f'PES 1 {1e5 / VISCOSITY / RM * 3.6e6:.0f} LMH/bar before "bench-3"' in text
     assert ODD in text[text.index("New runs against") : text.index("Campaigns")]
 
 

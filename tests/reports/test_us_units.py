@@ -102,6 +102,8 @@ def test_a_row_changes_with_its_own_unit_unless_a_number_is_in_doubt():
     shown = US.block(Table(["Constant", "Value", "Standard error", "Unit", "Note"], rows))
     assert shown.rows[0][1:4] == [pytest.approx(10 * GFD, 1e-5), pytest.approx(GFD, 1e-5), "gfd"]
     assert shown.rows[1] == rows[1]
+    named = US.block(Table(["Figure", "Mean", "n"], [["Flux (LMH)", 1.0, 3], ["Rm (1/m)", 1.0, 3]]))
+    assert named.rows == [["Flux (gfd)", pytest.approx(GFD, 1e-5), 3], ["Rm (1/m)", 1.0, 3]]
 
 
 def test_a_headline_figure_takes_its_range_along():
@@ -133,5 +135,6 @@ def test_a_surface_changes_with_its_colour_bar_and_an_unknown_kind_of_trace_stay
     surface = charts.contours("Flux (LMH)", [0], [1], [[10]])
     (shown,) = US.block(charts.chart("", "", "tmp (bar)", [surface])).data
     assert (shown["z"], shown["colorbar"]["title"]["text"]) == ([[5.89017]], "Flux (gfd)")
+    assert shown["name"] == "Flux (gfd)"
     floating = charts.chart("", "", "TMP (bar)", [charts.bars("", [0], [1]) | {"base": [1]}])
     assert US.block(floating) == floating

@@ -60,7 +60,7 @@ def life_of(runs: Sequence[RunFigures]) -> Life:
     trend = [BAR / LMH / (_WATER_AT_20_C * rm) for _, _, rm in tested]
     level = Fact("Water permeability at 20 °C", None, detail="no run has measured Rm on water")
     if tested:
-        level = Fact(level.label, number(trend[-1]), "LMH/bar", f"before {tested[-1][1].name}")
+        level = Fact(level.label, number(trend[-1]), "LMH/bar", f'before "{tested[-1][1].name}"')
     return Life(level, _rate([n for n, _, _ in tested], trend), *_cleaning(sound), trend)
 
 

@@ -64,9 +64,8 @@ def _flux_on_feed(traces: Traces) -> list[str]:
     if not (few := len(flux) // 30):
         return [f"Flux on feed averaged {number(mean / LMH)} LMH."]
     start, end = number(flux.head(few).median()), number(flux.tail(few).median())
-    return [
-        f"Flux on feed went from about {start} to {end} LMH, and averaged {number(mean / LMH)}."
-    ]
+    average = number(mean / LMH)
+    return [f"Flux on feed went from about {start} to {end} LMH, and averaged {average} LMH."]
 
 
 def resistance_sections(found: Resistances) -> list[Section]:

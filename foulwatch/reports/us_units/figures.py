@@ -27,12 +27,14 @@ _NOT_FOLLOWED = {
 def us_chart(chart: Chart, kept: Kept) -> Chart:
     data, layout = _copied(chart.data), _copied(chart.layout)
     axes = {key: found for key in layout if (found := _AXIS.fullmatch(key))}
-    if not any(_NOT_FOLLOWED & part.keys() for part in (*data, *(layout[key] for key in axes))):
+    parts = (*data, *(layout[key] for key in axes))
+    if not any(_NOT_FOLLOWED & part.keys() or _names_another_unit(part) for part in parts):
         for key, found in axes.items():
             _convert_axis(layout[key], found[1], found[1] + found[2], data, layout)
         for trace in data:
             if "z" in trace and (unit := _retitled(trace.get("colorbar", {}))):
                 _convert(trace, ("z", "zmin", "zmax"), unit)
+                trace["name"] = trace["colorbar"]["title"]["text"]  # it labels the value in a tip
     for holder, key in _labels(data, layout):
         if unescape(holder[key]) == holder[key]:  # else it is a user's, which was escaped
             holder[key] = us_sentences(holder[key], kept)
@@ -52,6 +54,11 @@ def _copied(part: Any) -> Any:
     if isinstance(part, dict):
         return {key: _copied(value) for key, value in part.items()}
     return list(map(_copied, part)) if isinstance(part, list | tuple) else part
+
+
+def _names_another_unit(trace: Plotly) -> bool:
+    """A series called "limit (bar)" must not be drawn in psi, and its name may be a user's."""
+    return "z" not in trace and "(" in trace.get("name", "") and bool(us_heading(trace["name"]))
 
 
 def _convert_axis(

@@ -20,7 +20,7 @@ METRIC_FIGURE = re.compile(rf"[\d⁰¹²³⁴⁵⁶⁷⁸⁹][ \u00a0]{METRIC_UN
 # A number after one of these is a count, a name or a ratio: it borrows no unit.
 _LABELLED = re.compile(
     r"(?i)(?:\b(?:stage|step|day|run|phase|cycle|period|fit|line|row|seed|rank|factor|ratio|"
-    r"correlation|exponent|power|vcr|ph|cp|n|r²)s?(?: of| is| =)?|×) $"
+    r"correlation|exponent|power|need|campaign has|vcr|ph|cp|n|r²)s?(?: of| is| =)?|×) $"
 )
 _OPENS_A_RANGE = re.compile(
     r"(?i)(?:^|[(:;,=] ?|\b(?:from|between|about|is|was|are|of|at|by|over|only|tmp|flux|"

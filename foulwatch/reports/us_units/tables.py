@@ -96,6 +96,8 @@ def _us_columns(
         place := next((n for n, h in enumerate(headings) if h.lower() == "unit"), None)
     ) is not None:
         rows = [_with_own_unit(row, place, headings, kept) for row in rows]
+    elif headings and headings[0] == "Figure":
+        rows = [_with_named_unit(row, headings, kept) for row in rows]
     names = [us_sentences(name, kept) for name in names]
     return names, [[_us_words(cell, kept) for cell in row] for row in rows]
 
@@ -112,6 +114,13 @@ def _with_own_unit(row: Row, place: int, headings: Sequence[str], kept: Kept) ->
         return row
     converted[place] = unit.name
     return converted
+
+
+def _with_named_unit(row: Row, headings: Sequence[str], kept: Kept) -> Row:
+    """A row that begins with a figure's name and unit, such as "Mean flux (LMH)"."""
+    name, _, unit = str(row[0]).removesuffix(")").rpartition(" (")
+    *cells, shown = _with_own_unit([name, *row[1:], unit], len(row), [*headings, "Unit"], kept)
+    return row if shown == unit else [f"{name} ({shown})", *cells[1:]]
 
 
 def _is_in_doubt(cell: Any, kept: Kept) -> bool:
