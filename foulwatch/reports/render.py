@@ -18,13 +18,14 @@ from jinja2.runtime import Context
 from markupsafe import Markup
 
 from foulwatch import __version__
-from foulwatch.reports.blocks import Cell, Chart, Href, Link, Page, Sparkline
+from foulwatch.reports.blocks import Cell, Chart, Fact, Href, Link, Page, Sparkline
 from foulwatch.reports.digits import number
 from foulwatch.reports.display import METRIC, Display
 from foulwatch.reports.typesetting import typeset
 
 Address = Callable[[Link], str | None]
 _LONGEST_STEP = 14  # days or runs
+_FEW_COLUMNS, _FEW_ROWS = 4, 10
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
 
 
@@ -81,6 +82,14 @@ def _wrapping(cell: Cell) -> str:
     return " name" * (isinstance(cell, Link | Href) and len(cell.text) > 22)
 
 
+def _is_worded(rows: Sequence[Sequence[Cell]]) -> bool:
+    """Whether a table is a few rows with sentences, which a phone shows as a list of entries."""
+    if len(rows[0]) > _FEW_COLUMNS and len(rows) > _FEW_ROWS:
+        return False
+    cells = (cell for row in rows for cell in row)
+    return any(isinstance(cell, Fact) or _wrapping(cell) == " long" for cell in cells)
+
+
 def _path(trend: Sparkline) -> str:
     """An SVG path in a box of 120 by 32, broken at long gaps. The scale spans at least a tenth of
     the values' level, so that noise does not look like a trend."""
@@ -119,6 +128,7 @@ def templates() -> Environment:
         "cell_text": _cell_text,
         "prose": _prose,
         "path": _path,
+        "is_worded": _is_worded,
         "wrapping": _wrapping,
         "has_charts": _has_charts,
         "column_class": _column_class,

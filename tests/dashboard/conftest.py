@@ -55,4 +55,6 @@ def page(browser, address):
     yield page
     page.close()
     assert faults == []
-    assert [url for url in requests if not url.startswith((address, "file:", "data:"))] == []
+    assert [
+        url for url in requests if not url.startswith((address, "file:", "data:", "blob:"))
+    ] == []

@@ -1,7 +1,11 @@
 """Every page in real Chromium, with no console error and no request to anywhere else."""
 
+import io
+from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
+from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -9,6 +13,10 @@ from foulwatch.reports.blocks import Link
 from foulwatch.reports.render import page_file
 from tests.dashboard.site import ODD, PAGES, TABLET, serving
 
+PHONE, PAPER = {"width": 360, "height": 740}, {"width": 688, "height": 1016}  # A4 less its margins
+RULES = Path(__file__).with_name("page_rules.js").read_text("utf-8")
+FOCUS_SHOWS = """() => document.activeElement.closest("main") &&
+    getComputedStyle(document.activeElement).outlineStyle !== "none" """
 DRAWN = """() => [...document.querySelectorAll(".chart")].every((chart) =>
     chart.closest("details:not([open])") ||
     chart.querySelector(".main-svg") && (!chart.dataset.source || chart.ariaBusy === "false"))"""
@@ -28,11 +36,49 @@ def visit(page, url):
     assert page.locator("main img").count() == 0
 
 
-def test_every_page_draws_within_a_tablets_width(page, address):
-    for path in PAGES.values():
-        visit(page, address + path)
-        assert page.evaluate("""[...document.querySelectorAll("input:not([type=hidden]), select")]
-            .every((input) => input.labels.length || input.ariaLabel)""")
+@pytest.mark.parametrize("path", [*PAGES.values(), "/add"])
+def test_every_page_keeps_the_rules_on_a_phone_by_keyboard_and_in_print(page, address, path):
+    page.set_viewport_size(PHONE)
+    visit(page, address + path)
+    assert page.evaluate(RULES) == []
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")  # skips the menu
+    page.keyboard.press("Tab")
+    assert page.evaluate(FOCUS_SHOWS)
+    page.evaluate('dispatchEvent(new Event("beforeprint"))')
+    page.emulate_media(media="print")
+    page.set_viewport_size(PAPER)
+    assert page.evaluate(RULES) == []
+
+
+def saved(page, title, tool):
+    with page.expect_download() as download:
+        page.get_by_role("group", name=f"Tools for {title}").first.get_by_text(tool).press("Enter")
+    return download.value.path().read_bytes()
+
+
+def test_a_chart_in_a_report_file_is_saved_as_svg_png_and_csv(page, site):
+    visit(page, (site.workspace.reports / page_file(Link("", "run", ODD))).as_uri())
+    drawing = ElementTree.fromstring(saved(page, "Flux", "SVG"))
+    assert "Flux (LMH)" in drawing.itertext() and drawing.findall(".//*[@class='js-line']")
+    assert saved(page, "Flux", "PNG").startswith(b"\x89PNG")
+    table = pd.read_csv(io.BytesIO(saved(page, "Flux", "CSV"))).query("Series == 'Measured'")
+    flux = site.store.flux(ODD).dropna(subset="flux_lmh")
+    assert list(table["Flux (LMH)"]) == pytest.approx(list(flux.flux_lmh), rel=1e-5)
+    assert list(table["Elapsed time (min)"]) == pytest.approx(list(flux.elapsed_s / 60), rel=1e-5)
+
+
+def test_on_the_dashboard_a_name_stays_text_in_a_saved_chart_and_a_band_has_two_edges(
+    page, address
+):
+    visit(page, address + PAGES["history"])
+    title = page.locator(".chart").first.get_attribute("aria-label")
+    assert set(pd.read_csv(io.BytesIO(saved(page, title, "CSV"))).Series) == {f"'{ODD}", "bench-1"}
+    assert ODD in ElementTree.fromstring(saved(page, title, "SVG")).itertext()
+    visit(page, address + PAGES["what if"])
+    table = pd.read_csv(io.BytesIO(saved(page, "Predicted flux", "CSV")))
+    edges = table.pivot(index="Time on feed (min)", columns="Series", values="Flux (LMH)")
+    assert edges["Predicted"].between(edges["90 % band, low"], edges["90 % band, high"]).all()
 
 
 def test_dragging_across_a_trend_fetches_its_detail_and_can_be_shared(page, address):

@@ -2,6 +2,8 @@
 "use strict";
 
 const DAY = 86400000;
+const NARROW_PX = 400;
+const LEGEND_LINE_PX = 19;
 const AXIS = {
   gridcolor: "#e8eaee",
   zerolinecolor: "#cfd3da",
@@ -38,6 +40,16 @@ function configFor({ dataset: { source } }) {
   };
 }
 
+// On a phone a legend has a line for each name. Long names are wrapped, and the chart grows by as much.
+function makeRoomForLegend(chart, { data, layout }) {
+  const listed = data.filter((trace) => trace.showlegend !== false && !trace.z);
+  if (chart.clientWidth > NARROW_PX || !(layout.showlegend ?? listed.length > 1) || listed[0]?.orientation) return;
+  for (const trace of listed) trace.name = trace.name?.replace(/(?=.{37})(.{1,36}) /g, "$1<br>");
+  const lines = listed.reduce((sum, { name }) => sum + (name ?? "").split("<br>").length, 0);
+  chart.dataset.height ??= chart.clientHeight;
+  chart.style.height = `${Number(chart.dataset.height) + LEGEND_LINE_PX * Math.min(lines - 2, 10)}px`;
+}
+
 function draw(chart) {
   if (chart.dataset.drawn || chart.closest("details:not([open])")) return;
   chart.dataset.drawn = "yes";
@@ -46,6 +58,8 @@ function draw(chart) {
     Object.assign(figure.layout.xaxis, { tickformatstops: DATES, hoverformat: "%Y-%m-%d %H:%M" });
   }
   if (figure.layout.yaxis?.type === "log") figure.layout.yaxis.tickformat ??= "~g";
+  if (chart.clientWidth <= NARROW_PX && figure.layout.xaxis?.type === "date") figure.layout.xaxis.nticks ??= 3;
+  makeRoomForLegend(chart, figure);
   // On a touch screen, a finger on a chart must still scroll the page.
   if (matchMedia("(pointer: coarse)").matches && !chart.dataset.source) figure.layout.dragmode = false;
   Plotly.newPlot(chart, figure.data, { template: { layout: LOOK }, ...figure.layout }, configFor(chart));
@@ -93,6 +107,12 @@ window.addEventListener("afterprint", () => {
   document.querySelectorAll(".main-svg").forEach((svg) => svg.removeAttribute("viewBox"));
 });
 document.addEventListener("DOMContentLoaded", () => drawAll(document));
+
+// A message from the server, with its `code` set as code.
+function say(element, message) {
+  const code = (textContent) => Object.assign(document.createElement("code"), { textContent });
+  element.replaceChildren(...message.split(/`([^`\n]+)`/).map((part, n) => (n % 2 ? code(part) : part)).filter(Boolean));
+}
 
 // If `serve` has died, nobody is left to write on the page that it is old.
 for (const notice of document.querySelectorAll("[data-fresh-until]")) {

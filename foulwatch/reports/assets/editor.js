@@ -27,7 +27,7 @@ function inTurn(step) {
   editor.ariaBusy = "true";
   const mine = (turn = turn.then(step).catch((error) => {
     const unreachable = "foulwatch does not answer. Start it again: your changes are still on this page.";
-    byId("refused").textContent = error instanceof TypeError ? unreachable : error.message;
+    say(byId("refused"), error instanceof TypeError ? unreachable : error.message);
   }));
   mine.then(() => mine === turn && !typing && (editor.ariaBusy = "false"));
 }
@@ -52,7 +52,7 @@ async function show(answer) {
   const next = document.createElement("template");
   next.innerHTML = answer.html;
   match(editor, next.content);
-  byId("refused").textContent = answer.refused;
+  say(byId("refused"), answer.refused);
   byId("back").disabled = !earlier.length;
   await drawPlot();
 }
@@ -113,7 +113,7 @@ function send({ name }) {
 async function drawPlot() {
   const chart = byId("plot");
   if (!chart) return;
-  chart.hidden = !plot;
+  chart.closest("figure").hidden = !plot;
   if (!plot) return;
   const layout = structuredClone(plot.layout);
   Object.assign(layout, { template: { layout: LOOK }, dragmode: tool() === "zoom" ? "zoom" : "select" });

@@ -7,7 +7,7 @@ const PNG_SCALE = 3;
 // Labels were escaped for Plotly.
 function plainText(label = "") {
   const signs = { "&lt;": "<", "&gt;": ">", "&amp;": "&", "&#123;": "{" };
-  return label.replace(/&(lt|gt|amp|#123);/g, (escaped) => signs[escaped]);
+  return label.replaceAll("<br>", " ").replace(/&(lt|gt|amp|#123);/g, (escaped) => signs[escaped]);
 }
 
 function csvCell(value) {

@@ -30,7 +30,7 @@ async function send(files) {
     location.assign(next);
   } catch (error) {
     progress.className = "bad";
-    progress.textContent = error instanceof TypeError ? "The logs could not be sent. Drop files, not a folder." : error.message;
+    say(progress, error instanceof TypeError ? "The logs could not be sent. Drop files, not a folder." : error.message);
   }
   picker.value = "";
 }
