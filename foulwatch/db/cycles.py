@@ -11,7 +11,8 @@ from foulwatch.channels import PHASE_KINDS
 from foulwatch.db import tables
 from foulwatch.db.bulk import select_numbers
 from foulwatch.db.database import Connection
-from foulwatch.modeling.trains.cycles import Span, whole_cycles
+from foulwatch.db.runs import StoredRun
+from foulwatch.modeling.trains.cycles import Span, noted_pauses, whole_cycles
 from foulwatch.units import DAY_US
 
 _FEED, _CLEAN = PHASE_KINDS.index("feed"), PHASE_KINDS.index("clean")
@@ -48,16 +49,21 @@ def cycles_beside_cleanings(connection: Connection, run_id: int) -> pd.DataFrame
     return _cycles(connection, _pieces(run_id).join(spans, beside).distinct())
 
 
-def chemical_cleanings(connection: Connection, run_id: int, since_us: int) -> list[Span]:
-    """The logged cleaning phases, and a day either side of each cleaning that has only a date."""
+def chemical_cleanings(
+    connection: Connection, run: StoredRun, cycles: pd.DataFrame, since_us: int
+) -> list[Span]:
+    """The logged cleaning phases, the pauses of noted maintenance cleanings, and a day either side
+    of each other cleaning, which has only a date."""
     phase, cleaning = tables.phase.c, tables.cleaning.c
-    logged = select(phase.start_us, phase.end_us).filter_by(run_id=run_id, kind=_CLEAN)
+    logged = select(phase.start_us, phase.end_us).filter_by(run_id=run.id, kind=_CLEAN)
     spans = [
         (start, end) for start, end in connection.execute(logged.where(phase.end_us > since_us))
     ]
-    noted = select(cleaning.time_us).filter_by(run_id=run_id).where(cleaning.time_us > since_us)
-    dated = set(connection.scalars(noted)) - {start for start, _ in spans}
-    return spans + [(at - DAY_US, at + DAY_US) for at in dated]
+    noted = [span for at, span in noted_pauses(cycles, spans, run.sheet).items() if at > since_us]
+    others = select(cleaning.time_us).filter_by(run_id=run.id)
+    others = others.where(cleaning.time_us > since_us, cleaning.kind != "maintenance")
+    dated = set(connection.scalars(others)) - {start for start, _ in spans}
+    return spans + noted + [(at - DAY_US, at + DAY_US) for at in dated]
 
 
 def last_replacement_us(connection: Connection, run_id: int) -> int | None:

@@ -94,14 +94,19 @@ def fit_train(connection: Connection, run: StoredRun) -> list[Fit]:
 
 
 def _analysed(connection: Connection, run: StoredRun) -> tuple[pd.DataFrame, TrainAnalysis]:
-    from foulwatch.db.cycles import cycles_beside_cleanings
+    from foulwatch.db.cycles import cycles_beside_cleanings, load_cycles
     from foulwatch.db.stages import load_stage_days
     from foulwatch.db.trains import cleaning_phases, load_days
     from foulwatch.modeling.trains.analysis import analyse_train
-    from foulwatch.modeling.trains.cycles import cycle_gains
+    from foulwatch.modeling.trains.cycles import cycle_gains, noted_maintenance
 
     days = load_days(connection, run.id)
     stages = load_stage_days(connection, run.id) if run.sheet.stage else None
     logged = cleaning_phases(connection, run.id)
-    gains = cycle_gains(cycles_beside_cleanings(connection, run.id), logged) if logged else {}
+    if noted_maintenance(run.sheet):  # such a cleaning is told from the usual pause, by all cycles
+        gains = cycle_gains(load_cycles(connection, run.id, 0), logged, run.sheet)
+    elif logged:
+        gains = cycle_gains(cycles_beside_cleanings(connection, run.id), logged, run.sheet)
+    else:
+        gains = {}
     return days, analyse_train(days, logged, run.sheet, stages, gains)

@@ -75,10 +75,8 @@ def test_cycles_cleanings_and_days_show_what_was_planted(any_cli, tmp_path):
 
     with Database.open(any_cli.workspace.database).reading() as connection:
         run = find_run(connection, "uf")
-        own, cleanings = (
-            load_cycles(connection, run.id, 0),
-            chemical_cleanings(connection, run.id, 0),
-        )
+        own = load_cycles(connection, run.id, 0)
+        cleanings = chemical_cleanings(connection, run, own, 0)
         sections = {section.title: section.blocks for section in run_page(connection, run).sections}
     plain = split_fouling(own, cleanings, None).cycles["efficiency"].to_numpy()
     assert cycles["backwash_efficiency"].to_numpy() == pytest.approx(plain, nan_ok=True)
@@ -87,6 +85,21 @@ def test_cycles_cleanings_and_days_show_what_was_planted(any_cli, tmp_path):
     parts = [row[1] * 1e12 for row in sections["Backwashes and chemical cleanings"][2].rows]
     assert parts == pytest.approx([RISE - LEFT, 44 * LEFT - 1e10, 1.7e11 + LEFT], rel=0.03)
     assert len(sections["Limits"][1].rows) == 2
+
+
+@pytest.mark.parametrize("at", ["2026-01-{:02}", "2026-01-{:02}T00:20:00", None])
+def test_daily_cleanings_that_no_mode_shows_are_found_by_their_pauses(cli, tmp_path, at):
+    folder = write(tmp_path, log())
+    noted = [f"{{ at = {at.format(day)}, kind = 'maintenance' }}" for day in range(6, 13) if at]
+    sheet = SHEET.replace("modes = {", f"cleaning = [{', '.join(noted)}]\n# {{")
+    (folder / "run.toml").write_text(sheet.replace('channels.mode = { column = "mode" }', ""))
+    cli("ingest", folder)
+    gains = cli.query("select gain from cleanings")["gain"].to_numpy()
+    assert gains == pytest.approx([1.19] * len(noted), abs=0.015)
+    with Database.open(cli.workspace.database).reading() as connection:
+        page = run_page(connection, find_run(connection, "uf"))
+    (blocks,) = (s.blocks for s in page.sections if s.title.startswith("Backwashes"))
+    assert blocks[2].rows[1][1] * 1e12 == pytest.approx(44 * LEFT - 1e10, rel=0.03)
 
 
 def test_each_excursion_is_sent_once_even_if_it_was_over_before_its_log_came(cli, tmp_path):

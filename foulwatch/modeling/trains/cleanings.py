@@ -70,7 +70,7 @@ def find_cleanings(
 
     `jumps` holds the first higher day of each lasting jump, with the reason if it looks like no
     cleaning. Such a jump counts only where the log or the sheet says that there was one.
-    `cycle_gains` holds what logged cleanings gained by the cycles beside them, by their starts.
+    `cycle_gains` holds what cleanings gained by the cycles beside them, by their starts.
     """
     cleanings = _classified([_measured(c, trend) for c in _joined(logged, sheet.zone)])
     for day in jumps:
@@ -87,8 +87,10 @@ def find_cleanings(
     steps = pd.Series(cycle_gains, dtype=float).sort_index()
     cause = np.searchsorted([c.time_us for c in cleanings], steps.index, side="right") - 1
     by_cycles = steps.groupby(cause).median()
+    apart = np.diff([c.time_us for c in cleanings], prepend=-np.inf, append=np.inf)
+    crowded = np.minimum(apart[:-1], apart[1:]) < SIDE * DAY_US
     compared = enumerate(_compared(cleanings))
-    return [_with_reason(c, trend, by_cycles.get(at)) for at, c in compared], notes
+    return [_with_reason(c, trend, by_cycles.get(at), crowded[at]) for at, c in compared], notes
 
 
 def recoveries(cleanings: Sequence[Cleaning]) -> list[Cleaning]:
@@ -245,12 +247,17 @@ def _compared(cleanings: list[Cleaning]) -> list[Cleaning]:
     return compared
 
 
-def _with_reason(cleaning: Cleaning, trend: Trend, by_cycles: float | None) -> Cleaning:
+def _with_reason(
+    cleaning: Cleaning, trend: Trend, by_cycles: float | None, crowded: bool
+) -> Cleaning:
     # What a frequent cleaning gains is lost again within days, so daily medians cannot show it.
     frequent = cleaning.kind == "maintenance"
-    if by_cycles and cleaning.duration_us and (frequent or cleaning.gain is None):
+    if by_cycles and (frequent or (cleaning.duration_us and cleaning.gain is None)):
         cleaning = replace(cleaning, gain=float(by_cycles))
         reason = "The gain is from the cycles on either side."
+    elif frequent and crowded:
+        cleaning = replace(cleaning, gain=None)
+        reason = "No gain: no cycles are known beside it, and the days hold other cleanings."
     elif cleaning.gain is None:
         side = "after" if cleaning.level is None else "before"
         reason = f"No gain: there are fewer than three operating days {side} it."

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
 from foulwatch.channels import PHASE_KINDS
+from foulwatch.sheet.moments import to_us
+from foulwatch.sheet.run import RunSheet
 from foulwatch.units import DAY_US, SECOND_US
 
 Span = tuple[int, int]
@@ -15,6 +18,7 @@ Span = tuple[int, int]
 LONGEST_BACKWASH_US = 3600 * SECOND_US  # a longer pause is a stop, which soaks the membrane
 REACH_US = DAY_US // 4  # from a logged cleaning, to the cycles that show what it did
 _SIDE = 3  # cycles
+_SOAKING = 4  # times the usual pause between cycles: a pause this long is more than a backwash
 LONGEST_CYCLE_US = DAY_US // 4  # the median of a longer one does not stand for either of its ends
 
 
@@ -72,10 +76,47 @@ def either_side(cycles: pd.DataFrame, cleanings: Sequence[Span]) -> pd.DataFrame
     return pd.DataFrame(rows, columns=["time_us", "next", "gain", "before", "after"])
 
 
-def cycle_gains(cycles: pd.DataFrame, cleanings: Sequence[Span]) -> dict[int, float]:
-    """The gains that `either_side` can give, by the start of their cleaning."""
-    sides = either_side(cycles, cleanings).dropna(subset="gain")
-    return dict(zip(sides["time_us"].tolist(), sides["gain"].tolist(), strict=True))
+def long_pauses(cycles: pd.DataFrame) -> list[Span]:
+    """The pauses between cycles that last far longer than the train's backwashes."""
+    began, ended = cycles["end_us"].to_numpy()[:-1], cycles["start_us"].to_numpy()[1:]
+    long = ended - began > _SOAKING * _median(ended - began)
+    return list(zip(began[long].tolist(), ended[long].tolist(), strict=True))
+
+
+def noted_maintenance(sheet: RunSheet) -> dict[int, Span]:
+    """The time of each maintenance cleaning in the sheet, and the span in which to look for it."""
+    noted = {}
+    for entry in sheet.cleaning:
+        if entry.kind == "maintenance" and entry.happened:
+            at, timed = to_us(entry.at, sheet.zone), isinstance(entry.at, datetime)
+            noted[at] = (at - REACH_US // 2, at + REACH_US // 2) if timed else (at, at + DAY_US)
+    return noted
+
+
+def noted_pauses(cycles: pd.DataFrame, logged: Sequence[Span], sheet: RunSheet) -> dict[int, Span]:
+    """When the maintenance cleanings took place that only the sheet knows of, by their noted time.
+
+    Each is the longest of the `long_pauses` near that time or on that date. With no such pause, a
+    time of day is taken as it stands, and a date alone says too little.
+    """
+    pauses, found = long_pauses(cycles), {}
+    for at, (first, last) in noted_maintenance(sheet).items():
+        if any(first <= began < last for began, _ in logged):
+            continue
+        if near := [pause for pause in pauses if first <= sum(pause) / 2 < last]:
+            found[at] = max(near, key=lambda pause: pause[1] - pause[0])
+        elif first < at:
+            found[at] = (at, at)
+    return found
+
+
+def cycle_gains(cycles: pd.DataFrame, logged: Sequence[Span], sheet: RunSheet) -> dict[int, float]:
+    """The gains that `either_side` can give, by their cleaning's logged start or noted time."""
+    noted = noted_pauses(cycles, logged, sheet)
+    sides = either_side(cycles, [*logged, *noted.values()]).dropna(subset="gain")
+    noted_at = {began: at for at, (began, _) in noted.items()}
+    gains = zip(sides["time_us"].tolist(), sides["gain"].tolist(), strict=True)
+    return {noted_at.get(began, began): gain for began, gain in gains}
 
 
 def _median(values: np.ndarray) -> float:

@@ -15,10 +15,12 @@ from foulwatch.modeling.trains.cycles import (
     LONGEST_CYCLE_US,
     Span,
     either_side,
+    long_pauses,
 )
 from foulwatch.units import SECOND_US
 
 FEWEST_BACKWASHES = 3
+_FEWEST_UNLOGGED, _CLEAR_GAIN = 3, 1.03
 _LEVEL_WIDTH = 0.1  # of ln(flux)
 _FEWEST_AT_A_LEVEL, _LEAST_SHARE_AT_A_LEVEL = 5, 0.005  # of the cycles
 _FLUX_VARIES = 1.15  # the highest level over the lowest
@@ -70,6 +72,16 @@ def split_fouling(
         _median(sides["before"] - sides["after"]),
         float(restored.iloc[-1] - clean) if len(restored) else None,
     )
+
+
+def unlogged_cleanings(cycles: pd.DataFrame) -> list[Span]:
+    """The long pauses, if they act as chemical cleanings: three in four gain 3 % or more.
+
+    They would otherwise pass for backwashes, which would then seem to leave next to nothing.
+    """
+    pauses = long_pauses(cycles)
+    gains = either_side(cycles, pauses)["gain"].dropna()
+    return pauses if len(gains) >= _FEWEST_UNLOGGED and gains.quantile(0.25) > _CLEAR_GAIN else []
 
 
 def rate_by_flux(cycles: pd.DataFrame) -> pd.DataFrame:

@@ -64,7 +64,8 @@ def _measured(opened: OpenedRun, earlier_rm: EarlierRm | None) -> RunResults:
     cleaning = phases[phases["kind"] == PHASE_KINDS.index("clean")]
     logged = list(zip(cleaning["start_us"], cleaning["end_us"], strict=True))
     stages = _joined(parts, "stages") if sheet.stage else None
-    train = analyse_train(days, logged, sheet, stages, cycle_gains(whole_cycles(phases), logged))
+    gains = cycle_gains(whole_cycles(phases), logged, sheet)
+    train = analyse_train(days, logged, sheet, stages, gains)
     return RunResults(
         opened,
         parts,

@@ -17,6 +17,7 @@ from foulwatch.modeling.trains.fouling_split import (
     flux_exponent,
     rate_by_flux,
     split_fouling,
+    unlogged_cleanings,
 )
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Chart, Fact, Facts, Section, Table, Text
@@ -33,7 +34,8 @@ def backwash_sections(connection: Connection, run: StoredRun, days: pd.DataFrame
     replaced_us = last_replacement_us(connection, run.id)
     since_us = max(run.last_us - _DAYS * DAY_US, replaced_us or 0)
     cycles, rm = load_cycles(connection, run.id, since_us), load_resistances(connection, run.id).rm
-    split = split_fouling(cycles, chemical_cleanings(connection, run.id, since_us), rm)
+    known = chemical_cleanings(connection, run, cycles, since_us)
+    split = split_fouling(cycles, known or unlogged_cleanings(cycles), rm)
     if split is None:
         return []
     first_day = clock(int(cycles["start_us"].iloc[0]), run.zone)[:10]
@@ -42,6 +44,11 @@ def backwash_sections(connection: Connection, run: StoredRun, days: pd.DataFrame
         f"{counted(len(split.cleanings), 'chemical cleaning')} since {first_day}. "
         "A relaxation counts as a backwash."
     )
+    if len(split.cleanings) and not known:
+        lead += (
+            " No cleaning is logged or noted. These are taken from the long pauses, after which "
+            "the resistance is clearly lower."
+        )
     blocks = [
         Text(lead, "muted"),
         _facts(split, days["net_recovery"][first_day:], run),
