@@ -15,6 +15,7 @@ from foulwatch.db.database import Connection
 Columns = Mapping[str, NDArray[Any]]
 
 _VALUES_PER_STATEMENT = 8000  # SQLite allows 32,766
+_FEW_ROWS = 32  # for the rest: a statement of a size that recurs is prepared only once
 _ROWS_AT_ONCE = 100_000
 
 
@@ -51,13 +52,12 @@ def _insert_values(driver: Any, table: str, columns: Columns, same: Mapping[str,
     matrix = np.column_stack([values.astype(float, copy=False) for values in columns.values()])
     names = ", ".join(f'"{name}"' for name in (*same, *columns))
     row = f"({', '.join([*(str(int(v)) for v in same.values()), *'?' * len(columns)])})"
-    size = _VALUES_PER_STATEMENT // len(columns)
-    whole = len(matrix) - len(matrix) % size
-    for rows, each in ((matrix[:whole], size), (matrix[whole:], 1)):
-        if not len(rows):
-            continue
-        statement = f"INSERT INTO {table} ({names}) VALUES {', '.join([row] * each)}"
-        driver.executemany(statement, map(np.ndarray.tolist, rows.reshape(-1, each * len(columns))))
+    for each in (_VALUES_PER_STATEMENT // len(columns), _FEW_ROWS, 1):
+        rows, matrix = np.split(matrix, [len(matrix) - len(matrix) % each])
+        if len(rows):
+            # OR FAIL spares each statement its own journal. A failure undoes the transaction.
+            statement = f"INSERT OR FAIL INTO {table} ({names}) VALUES {', '.join([row] * each)}"
+            driver.executemany(statement, map(memoryview, rows.reshape(-1, each * len(columns))))
 
 
 def _copy(driver: Any, table: str, columns: Columns, same: Mapping[str, int]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -130,7 +130,7 @@ class RememberingReader:
         spec: LogSpec,
         sheet: RunSheet,
         limits: Limits,
-        others: Sequence[LogFile],
+        others: Iterable[LogFile],
     ) -> LogTable:
         status = file.path.stat()
         clock, feed = (sheet.start, sheet.timezone), sheet.feed

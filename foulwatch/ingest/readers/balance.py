@@ -65,11 +65,14 @@ def is_capture(lines: Sequence[str], source: Source) -> bool:
     """Whether most lines are weighings, other than in a table whose header the sheet names."""
     shown = map(without_control_codes, lines[:200])
     filled = [line for line in shown if line.strip() and not _TIME_ALONE.fullmatch(line)]
-    weighings = [weighing for _, weighing in map(_split, filled) if weighing]
     # A unit that is not known may be any word, unless the sheet expects no table either.
-    if source.channels != ("permeate_mass",):
-        weighings = [w for w in weighings if w.state or w.unit in ("", *GRAMS)]
-    if len(weighings) < len(filled) / 2 or not any(w.unit or w.state for w in weighings):
+    any_unit, weighings = source.channels == ("permeate_mass",), []
+    for seen, (_, weighing) in enumerate(map(_split, filled), 1):
+        if weighing and (any_unit or weighing.state or weighing.unit in ("", *GRAMS)):
+            weighings.append(weighing)
+        elif seen - len(weighings) > len(filled) / 2:
+            return False
+    if not any(w.unit or w.state for w in weighings):
         return False
     rows = list(map(find_dialect(lines, source).split, filled))
     width = Counter(map(len, rows)).most_common(1)[0][0]

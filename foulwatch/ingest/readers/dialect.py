@@ -90,7 +90,13 @@ def find_dialect(lines: Sequence[str], source: Source) -> Dialect:
     ]
     if len(candidates) < 2:
         return candidates[0] if candidates else Dialect(",")
-    return max(candidates, key=lambda dialect: _fitness(dialect, lines, source.names))
+    fitness: dict[Dialect, tuple[float, ...]] = {}
+    # Spaces come last, are slow to try, and cannot beat a clean split that finds every name.
+    clear = (names_found(source.names, source.names), True, True)
+    for dialect in candidates:
+        if dialect.delimiter != " " or max(fitness.values(), default=()) < clear:
+            fitness[dialect] = _fitness(dialect, lines, source.names)
+    return max(fitness, key=fitness.__getitem__)
 
 
 def _is_one_column(lines: Sequence[str], source: Source) -> bool:

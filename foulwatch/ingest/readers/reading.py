@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
@@ -30,9 +30,12 @@ _NO_TIME = "it has no time that can be read"
 
 
 def read_log(
-    file: LogFile, spec: LogSpec, sheet: RunSheet, limits: Limits, siblings: Sequence[LogFile] = ()
+    file: LogFile, spec: LogSpec, sheet: RunSheet, limits: Limits, siblings: Iterable[LogFile] = ()
 ) -> LogTable:
-    """Read one file; raises Refusal. `siblings` are the other files of the same `[[log]]`."""
+    """Read one file; raises Refusal. `siblings` are the other files of the same `[[log]]`.
+
+    They may be gone through more than once.
+    """
     log = OpenedLog(file, spec, sheet, limits, any(other.name != file.name for other in siblings))
     try:
         parts = log.parts if log.grid.headings else []

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from foulwatch.errors import Refusal
 from foulwatch.ingest.clocks.date_order import Evidence, date_in_name
@@ -22,11 +23,22 @@ from foulwatch.ingest.readers.opened import OpenedLog
 class Siblings:
     """A sibling that cannot be read says nothing here: it is refused in its own turn."""
 
-    def __init__(self, log: OpenedLog, files: Sequence[LogFile]) -> None:
-        self.log = log
-        others = sorted((f for f in files if f.name != log.file.name), key=_natural_order)
-        self.before = [f for f in others if _natural_order(f) < _natural_order(log.file)]
-        self.after = others[len(self.before) :]
+    def __init__(self, log: OpenedLog, files: Iterable[LogFile]) -> None:
+        self.log, self._files = log, files
+
+    @cached_property
+    def _others(self) -> list[LogFile]:
+        return sorted((f for f in self._files if f.name != self.log.file.name), key=_natural_order)
+
+    @cached_property
+    def before(self) -> list[LogFile]:
+        return self._others[
+            : bisect_left(self._others, _natural_order(self.log.file), key=_natural_order)
+        ]
+
+    @property
+    def after(self) -> list[LogFile]:
+        return self._others[len(self.before) :]
 
     def evidence(self, rows: Rows) -> Evidence:
         start = self.log.sheet.start
@@ -36,7 +48,7 @@ class Siblings:
 
     def named_day(self) -> date | None:
         """The date in this file's name, where each of several files has its own."""
-        days = [date_in_name(f.name) for f in (self.log.file, *self.before, *self.after)]
+        days = [date_in_name(f.name) for f in (self.log.file, *self._others)]
         return days[0] if all(days) and len(set(days)) > 1 else None
 
     def earlier_spans(self) -> list[Span]:

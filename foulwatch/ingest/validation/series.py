@@ -196,5 +196,7 @@ def filtering(channels: Mapping[str, Series], time_us: Instants) -> Mask:
     state = channels.get(FILTERING)
     if state is None or not len(state):
         return np.ones(len(time_us), bool)
+    if np.array_equal(time_us, state.time_us):
+        return state.values.astype(bool)
     switches = np.searchsorted(state.time_us[state.moves + 1], time_us, side="right")
     return np.asarray((switches % 2 == 0) == bool(state.values[0]))

@@ -102,6 +102,15 @@ def _neighbourhoods(values: Values, at: Indices) -> Values:
     return np.lib.stride_tricks.sliding_window_view(padded, 2 * _SIDE + 1)[at]
 
 
+def _median_of_five(rows: Values) -> Values:
+    """Of each row, several times quicker than by sorting."""
+    a, b, c, d, last = rows.T
+    # The lowest and the highest of any four cannot be the median.
+    one = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    other = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return np.asarray(np.clip(last, np.minimum(one, other), np.maximum(one, other)))
+
+
 def _noise(series: Series) -> float:
     return series.scatter / _MEDIAN_DIFFERENCE
 
@@ -129,7 +138,7 @@ def _excursions(series: Series, quantity: str) -> Instants:
         left[:-1] |= left[1:].copy()
     at = np.flatnonzero(entered & left)
     near = _neighbourhoods(values, at)
-    before, after = (np.sort(side)[:, _SIDE // 2] for side in (near[:, :_SIDE], near[:, -_SIDE:]))
+    before, after = _median_of_five(near[:, :_SIDE]), _median_of_five(near[:, -_SIDE:])
     before = np.where((at < 3) & (quantity in ANALOG), after, before)
     beyond = np.maximum(
         values[at] - np.maximum(before, after), np.minimum(before, after) - values[at]

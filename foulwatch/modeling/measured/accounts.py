@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,6 +18,8 @@ from foulwatch.modeling.numerics.signals import Instants
 from foulwatch.sheet.moments import Timeline, from_us, to_us
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import HOUR, LITRE, LMH, SECOND_US
+
+Records = np.recarray[Any, Any]  # the rows of an account
 
 # Each rule's use, and its name in the store and in messages.
 RULES = {
@@ -116,12 +119,13 @@ def account_notes(accounts: pd.DataFrame, sheet: RunSheet) -> list[Note]:
     filtering = accounts[~accounts["rule"].isin(_NOT_FILTERING)]
     if sheet.phase:  # what flows between listed phases is left out by the user's own choice
         filtering = filtering[filtering["rule"] != RULES[Rule.IDLE][1]]
-    usual = _mean_flux(filtering[filtering["use"] == "used"])
-    filtering = _while_flowing(filtering, usual)
-    if found := list(_doubts(filtering)):
+    usual = _mean_flux(filtering[filtering["use"] == "used"].to_records())
+    rows = _while_flowing(filtering, usual).to_records()  # far quicker to select from
+    if found := list(_doubts(rows)):
         return [Note("warning", doubt) for doubt in found]
-    months = filtering.groupby([f"{day:%Y-%m}" for day in filtering["day"]])
-    doubted = [(month, doubt) for month, rows in months if (doubt := next(_doubts(rows), ""))]
+    months = np.array([day.isoformat()[:7] for day in rows["day"]], str)
+    each = ((month, next(_doubts(rows[months == month]), "")) for month in np.unique(months))
+    doubted = [(month, doubt) for month, doubt in each if doubt]
     if not doubted:
         return []
     (month, doubt), others = doubted[-1], [str(month) for month, _ in doubted[:-1]]
@@ -137,9 +141,13 @@ def _days(span: tuple[int, int], zone: ZoneInfo) -> tuple[list[date], Instants]:
     return days, np.array([span[0], *(to_us(day, zone) for day in days[1:]), max(span)], np.int64)
 
 
-def _mean_flux(rows: pd.DataFrame, column: str = "volume") -> float:
+def _mean_flux(rows: Records, column: str = "volume") -> float:
     seconds = rows["metered_s"].sum()
-    return float(rows[column].sum() / seconds) if seconds else np.nan
+    return float(np.nansum(rows[column]) / seconds) if seconds else np.nan
+
+
+def _by_rule(rows: Records, column: str) -> pd.Series:
+    return pd.Series(rows[column]).groupby(rows["rule"]).sum()
 
 
 def _while_flowing(rows: pd.DataFrame, usual: float) -> pd.DataFrame:
@@ -152,14 +160,14 @@ def _while_flowing(rows: pd.DataFrame, usual: float) -> pd.DataFrame:
     return rows.assign(made=rows["volume"].fillna(0).clip(lower=0) + unseen * np.nan_to_num(usual))
 
 
-def _doubts(rows: pd.DataFrame) -> Iterator[str]:
+def _doubts(rows: Records) -> Iterator[str]:
     is_used = rows["use"] == "used"
-    left_out, made = rows[~is_used].groupby("rule")[["made", "metered_s"]].sum(), rows["made"].sum()
-    if too_much := left_out["made"].sum() > _MOST_LEFT_OUT * made:
-        rule = left_out["made"].idxmax()
+    made = rows["made"].sum()
+    if too_much := rows["made"][~is_used].sum() > _MOST_LEFT_OUT * made:
+        left_out = _by_rule(rows[~is_used], "made")
         yield (
-            f"{left_out['made'].sum() / made:.1%} of the permeate made while filtering was left "
-            f'out, most of it as "{rule}" ({left_out["made"].max() / made:.1%}). The figures '
+            f"{left_out.sum() / made:.1%} of the permeate made while filtering was left "
+            f'out, most of it as "{left_out.idxmax()}" ({left_out.max() / made:.1%}). The figures '
             "speak only for the rest. Look at what was left out on the run's page."
         )
     reported, leeway = (_mean_flux(rows[is_used], column) for column in ("reported", "leeway"))
@@ -168,9 +176,7 @@ def _doubts(rows: pd.DataFrame) -> Iterator[str]:
     if abs(reported - over_used) > _MOST_APART * over_used + leeway:
         plain, cause = over_used, "over the same time, so the smoothing of its readings is in doubt"
     elif not too_much and abs(reported - over_all) > _MOST_LEFT_OUT * over_all + leeway:
-        rule = (
-            rows[~is_used & (rows["use"] != "stopped")].groupby("rule")["metered_s"].sum().idxmax()
-        )
+        rule = _by_rule(rows[~is_used & (rows["use"] != "stopped")], "metered_s").idxmax()
         plain, cause = over_all, f'while filtering, with what was left out as "{rule}"'
     else:
         return

@@ -71,7 +71,7 @@ def metered_ledger(source: Signal, rig: Rig, flux: Array, rule: Indices) -> Ledg
     longest = np.where(is_train & (usual >= HOUR * SECOND_US), 1.5, GAP_STEPS) * usual
     until = np.where(steps > longest, times[:-1] + usual.astype(np.int64), times[1:])
     until = np.append(until, times[-1:] + round(source.step_us))
-    edges = _with_phase_edges(np.union1d(times, until), rig.phases)
+    edges = _edges(rig.phases, times, until)
     reading = np.searchsorted(times, edges[:-1], side="right") - 1
     silent = edges[:-1] >= until[reading]
     # What a phase has before its first reading goes with that reading.
@@ -95,7 +95,7 @@ def weighed_ledger(source: Signal, rig: Rig, steps: Ledger) -> Ledger:
     times, rule = steps.time_us, steps.rule
     flagged = np.diff(np.flatnonzero(~np.isnan(source.values))) > 1
     rule = np.where(source.gaps(), np.where(flagged, Rule.BAD_FLOW, Rule.NO_DATA), rule)
-    edges = _with_phase_edges(np.union1d(times, source.time_us[[0, -1]]), rig.phases)
+    edges = _edges(rig.phases, times, source.time_us[[0, -1]])
     step = np.searchsorted(times, edges[:-1], side="right") - 1
     # One more entry stands for flagged readings before the first sound one, or after the last.
     rule = _by_phase(np.append(rule, Rule.BAD_FLOW)[step], rig.phases.index(edges[:-1]), rig)
@@ -116,11 +116,15 @@ def plain_gains(gain: Array, usual: Array, noise: float, fell: Mask, drawn: Mask
     return np.where(fell | (np.abs(gain) > times * usual + slack), np.nan, gain)
 
 
-def _with_phase_edges(times: Instants, phases: Phases) -> Instants:
+def _edges(phases: Phases, *instants: Instants) -> Instants:
+    """Each of the instants once and in order, with the edges of the phases between them."""
+    if not len(times := np.concatenate(instants)):
+        return times
     edges = np.concatenate([phases.start_us, phases.end_us])
-    edges = edges[(edges > times[0]) & (edges < times[-1])] if len(times) else times
-    new = np.unique(edges[times[np.searchsorted(times, edges)] != edges])
-    return np.insert(times, np.searchsorted(times, new), new)
+    edges = edges[(edges > times.min()) & (edges < times.max())]
+    # A stable sort merges parts that are in order, many times quicker than np.union1d.
+    times = np.sort(np.concatenate([times, edges]), kind="stable")
+    return times[np.append(True, times[1:] > times[:-1])]
 
 
 def _by_phase(rule: Indices, phase: Indices, rig: Rig) -> Indices:

@@ -67,10 +67,12 @@ def waiting_logs(
         with suppress(FoulwatchError, OSError):
             for pattern in log_patterns(read_sheet(sheet)):
                 for log in matching_files(sheet.parent, pattern).values():
-                    named |= {file.resolve() for file in (log, *companions(log))}
+                    named.update((log, *companions(log)))
+    logs = [file for file in present if file.suffix.lower() in _LOG_SUFFIXES and file not in named]
+    named = {file.resolve() for file in named} if logs else named  # slow on thousands of files
     message = f"No run sheet names this log yet. {_DRAFT}"
     return [
         Problem(file.relative_to(inbox).as_posix(), str(file), "waiting", message)
-        for file in present
-        if file.suffix.lower() in _LOG_SUFFIXES and file.resolve() not in named
+        for file in logs
+        if file.resolve() not in named
     ]

@@ -59,6 +59,8 @@ def store_run(
     opened = open_run(found, run_logs, settings, afresh)
     columns, notes = _run_columns(found, opened), opened.notes
     _refuse_another_runs_name(found, run_logs, columns)
+    # Before the transaction, for which the other workers must wait on SQLite.
+    run_logs.read_for(run_logs.stretches_to_redo())
 
     with database.reading() as connection:
         lent = MeasuredRms(connection).latest(sheet.membrane.name, columns["start_us"], sheet.name)

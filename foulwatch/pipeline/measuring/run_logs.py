@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,7 +27,20 @@ from foulwatch.sheet.log import LogSpec
 from foulwatch.sheet.run import RunSheet
 
 _LISTED_REJECTS = 10_000
-Reader = Callable[[LogFile, LogSpec, RunSheet, Limits, Sequence[LogFile]], LogTable]
+_WORTH_A_THREAD = 400_000  # bytes
+Reader = Callable[[LogFile, LogSpec, RunSheet, Limits, Iterable[LogFile]], LogTable]
+
+
+@dataclass(frozen=True)
+class _OtherFiles:
+    """Located only when a reader asks: each of a thousand day files has 999 of them."""
+
+    logs: RunLogs
+    source: Source
+
+    def __iter__(self) -> Iterator[LogFile]:
+        own = self.source
+        return (self.logs.locate(s) for s in self.logs.sources if s.log == own.log and s is not own)
 
 
 @dataclass
@@ -54,6 +68,8 @@ class RunLogs:
             self.sources[-1].path = source.path
             if found.is_new(source):
                 versions.append((source, earlier))
+        if not found.known:
+            self._read_side_by_side([s for s in self.sources if s.size >= _WORTH_A_THREAD])
         new = {id(source) for source, _ in versions}
         for source in list(self.sources):
             if afresh and id(source) not in new:
@@ -70,6 +86,15 @@ class RunLogs:
                     self._describe(earlier)
         self.sources.sort(key=lambda s: (s.log, s.first_us or 0, s.name))
         self._require_readings(found)
+
+    def _read_side_by_side(self, sources: Sequence[Source]) -> None:
+        """Unpacking and parsing leave Python free, so two large files take the time of one."""
+        if len(sources) > 1:
+            try:
+                with ThreadPoolExecutor(2) as threads:
+                    list(threads.map(self.table, sources))
+            except Refusal:  # it is refused in its turn, and is no sibling to the files after it
+                self._tables.clear()
 
     def _leave_out(self, source: Source, refusal: Refusal) -> None:
         """Years of a train's logs are not held up by one bad file."""
@@ -108,10 +133,7 @@ class RunLogs:
 
     def table(self, source: Source) -> LogTable:
         if id(source) not in self._tables:
-            siblings = [
-                self.locate(s) for s in self.sources if s.log == source.log and s is not source
-            ]
-            spec = self.sheet.log[source.log or 0]
+            spec, siblings = self.sheet.log[source.log or 0], _OtherFiles(self, source)
             table = self.read(self.locate(source), spec, self.sheet, self.limits, siblings)
             table = in_time_order(table)
             if source.until_us is not None:
@@ -170,6 +192,13 @@ class RunLogs:
         filled = np.array(sorted({int(n) for source in self.sources for n in source.digests}))
         following = np.searchsorted(filled, sorted(self.touched), side="right")
         return sorted(self.touched | set(filled[following[following < len(filled)]].tolist()))
+
+    def read_for(self, numbers: Iterable[int]) -> None:
+        """Read now the unchanged files that these stretches need."""
+        wanted = set(map(str, numbers))
+        for source in self.sources:
+            if not wanted.isdisjoint(source.digests):
+                self.table(source)
 
     def merged(self, number: int | None) -> Sequence[MergedLog]:
         """Each log's rows in and around a stretch; with no stretch, all of them."""
