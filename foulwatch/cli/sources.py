@@ -80,7 +80,7 @@ def _tell(intake: Intake) -> None:
     for warning in intake.warnings:
         say(f"Warning: {intake.name}: {warning}")
     say(f"{intake.name}: {counted(intake.rows, 'new row')} in {folder}", result=True)
-    first = min(folder.glob("*.csv"), default=None)
-    if first and not any(folder.glob("*.toml")):
+    fullest = max(sorted(folder.glob("*.csv")), key=lambda day: day.stat().st_size, default=None)
+    if fullest and not any(folder.glob("*.toml")):
         sheet = folder / "run.toml"
-        say(f'No run sheet yet. To draft one: foulwatch describe "{first}" --output "{sheet}"')
+        say(f'No run sheet yet. To draft one: foulwatch describe "{fullest}" --output "{sheet}"')

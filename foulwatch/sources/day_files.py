@@ -42,6 +42,9 @@ class DayFiles:
         self.folder = folder
         self._latest: dict[Path, dict[str, float]] = {}
 
+    def has_day(self, time: str) -> bool:
+        return (self.folder / f"{time[:10]}.csv").exists()
+
     def replace_instants(self, layout: Layout, rows: Iterable[Row]) -> int:
         """Put these rows in place of those with the same times. Gives the number that are new.
 

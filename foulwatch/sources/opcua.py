@@ -7,8 +7,8 @@ a steady value is written again at each interval, and a loss is written as a row
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import aclosing, suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -17,8 +17,9 @@ from asyncua import Client, Node, ua
 from foulwatch.errors import FoulwatchError, Unavailable
 from foulwatch.sheet.moments import to_us
 from foulwatch.sheet.source_tables import OpcUaSource
-from foulwatch.sources.day_files import Layout, Row
+from foulwatch.sources.day_files import Layout
 from foulwatch.sources.intake import Intake
+from foulwatch.sources.opcua_history import Sample, changes_between, repeats, sample_of
 from foulwatch.sources.opcua_sign_in import signed_in
 from foulwatch.units import SECOND_US
 
@@ -30,8 +31,10 @@ _QUEUE = 1000  # changes of one node that the server holds for us
 _TICK_S = 0.25
 _IN_TRANSIT = timedelta(seconds=2)  # a change this recent may not have reached us yet
 _INSTANT = timedelta(microseconds=1)
-_CLOCKS_APART = timedelta(hours=1)  # a value's time may be ahead of the server's clock
-_HISTORY_STEP = timedelta(hours=6)
+# A controller's clock may differ from its server's, by up to a time zone.
+_SAME_CLOCK, _CLOCKS_APART = timedelta(seconds=10), timedelta(hours=15)
+
+Tagged = tuple[str, Sample]
 
 
 def fetch(spec: OpcUaSource, intake: Intake) -> None:
@@ -47,18 +50,27 @@ def fetch(spec: OpcUaSource, intake: Intake) -> None:
 
 
 class _Recording:
-    """The bookmark holds when each tag `changed`, and when the server was `heard` or `lost`."""
+    """The bookmark holds when each tag `changed`, and when the server was `heard` or `lost`.
+
+    It also has the seconds that a tag's clock is `ahead` of the server's. The rows that we add are
+    on the tag's clock, or they would fall among changes that came before or after them.
+    """
 
     def __init__(self, spec: OpcUaSource, intake: Intake) -> None:
         self.spec, self.intake, self.bookmark = spec, intake, intake.state.bookmark
+        self.interval = timedelta(seconds=spec.interval)
         self.changed: dict[str, str] = self.bookmark.setdefault("changed", {})
+        self.ahead: dict[str, float] = self.bookmark.setdefault("ahead", {})
         self.tags: dict[ua.NodeId, list[str]] = {}
-        self.arrived: list[tuple[str, ua.DataValue]] = []
-        self.standing: dict[str, tuple[datetime, Any, int]] = {}  # each tag's newest row
+        self.arrived: list[tuple[str, Sample, datetime]] = []  # and when, by this computer
+        self.standing: dict[str, Sample] = {}  # each tag's newest row, by the server's clock
+        self.of_earlier_days: list[Tagged] = []
+        self.server_ahead = timedelta(0)  # of this computer
         self.problem, self.ended = "", False
 
     def datachange_notification(self, node: Node, value: object, data: Any) -> None:
-        self.arrived += [(tag, data.monitored_item.Value) for tag in self.tags[node.nodeid]]
+        sample = sample_of(data.monitored_item.Value)
+        self.arrived += [(tag, sample, datetime.now(UTC)) for tag in self.tags[node.nodeid]]
 
     def status_change_notification(self, status: object) -> None:
         self.ended = True
@@ -66,21 +78,29 @@ class _Recording:
     async def run(self) -> None:
         async with signed_in(self.spec, self.intake) as client:
             nodes = await self._subscribe(client)
-            clock = client.get_node(ua.ObjectIds.Server_ServerStatus_CurrentTime)
-            beyond = await clock.read_value() + _CLOCKS_APART
+            subscribed = started = await self._server_time(client)
+            with suppress(ua.UaStatusCodeError):
+                start_time = client.get_node(ua.ObjectIds.Server_ServerStatus_StartTime)
+                started = await start_time.read_value() or started
             for node in nodes:
                 for tag in self.tags[node.nodeid]:
-                    await self._fill_from_history(tag, node, beyond)
-            connected = await clock.read_value()
+                    await self._fill_from_history(tag, node, started, subscribed)
+            connected = await self._server_time(client)
             try:
                 while not self.intake.stop.is_set():
                     await asyncio.sleep(_TICK_S)
-                    now = await clock.read_value()
+                    now = await self._server_time(client)
                     if self.ended:
                         raise ConnectionError("it has ended the subscription")
                     self._write(max(now - _IN_TRANSIT, connected), now)
             finally:
                 self._write_changes()
+
+    async def _server_time(self, client: Client) -> datetime:
+        clock = client.get_node(ua.ObjectIds.Server_ServerStatus_CurrentTime)
+        now: datetime = await clock.read_value()
+        self.server_ahead = now - datetime.now(UTC)
+        return now
 
     async def _subscribe(self, client: Client) -> list[Node]:
         """The nodes that the server knows. One that it does not know holds up no other."""
@@ -105,77 +125,109 @@ class _Recording:
             self.problem = f"The server refuses {', '.join(refused.values())}.\nCorrect `nodes`."
         return [node for node in nodes if node not in refused]
 
-    async def _fill_from_history(self, tag: str, node: Node, until: datetime) -> None:
+    async def _fill_from_history(
+        self, tag: str, node: Node, started: datetime, now: datetime
+    ) -> None:
+        """No change in the history means a steady value, but only since the server `started`."""
         if tag in self.changed:
             start = datetime.fromisoformat(self.changed[tag])
         elif self.spec.since:
             start = datetime.fromtimestamp(to_us(self.spec.since, self.intake.zone) / 1e6, UTC)
         else:
             return
-        step = _HISTORY_STEP
-        with suppress(ua.UaStatusCodeError):  # a server that keeps no history says so
-            while start < until and not self.intake.stop.is_set():
-                end = min(start + step, until)
-                values = await node.read_raw_history(start, end, return_bounds=False)
-                self._record(self._rows((tag, value) for value in values))
-                start, step = end, _HISTORY_STEP if values else 2 * step
+        ahead, last = self._ahead(tag), None
+        unseen = lost + ahead if (lost := self._lost()) else start
+
+        def stood(sample: Sample | None, until: datetime) -> list[Tagged]:
+            if not sample or max(sample.time, unseen) < started + ahead:
+                return []
+            return [(tag, again) for again in repeats(sample, unseen, until, self.interval)]
+
+        async with aclosing(changes_between(node, start, now + _CLOCKS_APART)) as history:
+            async for changes in history:
+                if self.intake.stop.is_set():
+                    return
+                steady = []
+                for change in changes:
+                    steady += stood(last, change.time)
+                    last = change
+                self._record([(tag, change) for change in changes], steady)
+        # If the value is another by now, the history does not say when it changed.
+        if last and last[1:] == sample_of(await node.read_data_value(False))[1:]:
+            self._record([], stood(last, now + ahead))
 
     def _write(self, settled: datetime, now: datetime) -> None:
         """All changes up to `settled` have arrived, so a value that stands then was steady."""
         written = self._write_changes()
-        due = settled - timedelta(seconds=self.spec.interval)
-        if (
-            "lost" in self.bookmark
-            and (lost := datetime.fromisoformat(self.bookmark["lost"])) < settled
-        ):
+        due = settled - self.interval
+        if (lost := self._lost()) and lost < settled:
             due = max(due, lost)  # a value from before the loss is known to stand again
-        steady = [(tag, settled, *row[1:]) for tag, row in self.standing.items() if row[0] <= due]
-        if not (self._record(steady, are_changes=False) and written):
+        steady = []
+        for tag, sample in self.standing.items():
+            if sample.time <= due:
+                self.standing[tag] = sample._replace(time=settled)
+                steady.append((tag, sample._replace(time=settled + self._ahead(tag))))
+        if not (self._record([], steady) and written):
             return
         was_lost, self.bookmark["heard"] = "heard" not in self.bookmark, now.isoformat()
         if self.problem:
             self.intake.failed(self.problem)
         else:
             self.intake.succeeded(int(datetime.now(UTC).timestamp() * SECOND_US), was_lost)
-        shown = (f"{tag} {_shown(*row[1:])}" for tag, row in self.standing.items())
-        self.intake.show("  ".join(shown))
+        self.intake.show("  ".join(f"{tag} {_shown(s)}" for tag, s in self.standing.items()))
 
     def _write_changes(self) -> bool:
-        arrived, self.arrived = self.arrived, []
-        return self._record(self._rows(arrived))
+        arrived, self.arrived, changes = self.arrived, [], []
+        for tag, sample, when in arrived:
+            when += self.server_ahead
+            if tag in self.standing or sample.time - when > _SAME_CLOCK:
+                changes.append((tag, sample))
+                apart = sample.time - when
+                has_own_clock = _SAME_CLOCK < abs(apart) < _CLOCKS_APART
+                self.ahead[tag] = apart.total_seconds() if has_own_clock else 0
+                stands_from = when if abs(apart) > _SAME_CLOCK else sample.time
+            else:  # the value that was there already, from however long ago
+                is_of_today = self._stamp(sample.time)[:10] == self._stamp(when)[:10]
+                (changes if is_of_today else self.of_earlier_days).append((tag, sample))
+                self.changed.setdefault(tag, when.isoformat())
+                stands_from = sample.time - self._ahead(tag)
+            self.standing[tag] = sample._replace(time=stands_from)
+        written = self._record(changes)
+        # A setpoint that was last moved months ago must not start the run on that day.
+        for tag, sample in self.of_earlier_days.copy() if arrived else ():
+            if self.intake.files.has_day(self._stamp(sample.time)):
+                self.of_earlier_days.remove((tag, sample))
+                written &= self._record([], [(tag, sample)])
+        return written
 
-    def _rows(self, values: Iterable[tuple[str, ua.DataValue]]) -> list[Row]:
-        rows: list[Row] = []
-        for tag, given in values:
-            value = given.Value.Value if given.Value else None
-            moment = given.SourceTimestamp or given.ServerTimestamp or datetime.now(UTC)
-            # The low 16 bits only say such things as that a queue was full.
-            quality = (given.StatusCode.value if given.StatusCode else 0) & 0xFFFF0000
-            rows.append((tag, moment, int(value) if isinstance(value, bool) else value, quality))
-        return rows
-
-    def _record(self, rows: Sequence[Row], are_changes: bool = True) -> bool:
-        zone = self.intake.zone
-        lines = [
-            (t.astimezone(zone).isoformat("T", "microseconds"), tag, *r) for tag, t, *r in rows
-        ]
-        written = self.intake.record(LAYOUT, lines)
-        for tag, moment, value, quality in rows:
-            self.standing[tag] = moment, value, quality
-            if written and are_changes:
-                self.changed[tag] = moment.isoformat()
+    def _record(self, changes: Sequence[Tagged], others: Sequence[Tagged] = ()) -> bool:
+        rows = [(self._stamp(s.time), tag, s.value, s.quality) for tag, s in (*changes, *others)]
+        if written := self.intake.record(LAYOUT, rows):
+            self.changed.update({tag: sample.time.isoformat() for tag, sample in changes})
         return written
 
     def mark_loss(self) -> None:
         if heard := self.bookmark.get("heard"):
             # A server's clock may tick more coarsely than the times of its values.
-            lost = max(map(datetime.fromisoformat, [heard, *self.changed.values()])) + _INSTANT
-            if self._record([(tag, lost, None, LOST) for tag in self.spec.nodes], False):
+            changes = (datetime.fromisoformat(t) - self._ahead(n) for n, t in self.changed.items())
+            lost = max([datetime.fromisoformat(heard), *changes]) + _INSTANT
+            marks = [(tag, Sample(lost + self._ahead(tag), None, LOST)) for tag in self.spec.nodes]
+            if self._record([], marks):
                 del self.bookmark["heard"]
                 self.bookmark["lost"] = lost.isoformat()
                 self.intake.save(at_once=True)
 
+    def _lost(self) -> datetime | None:
+        return datetime.fromisoformat(self.bookmark["lost"]) if "lost" in self.bookmark else None
 
-def _shown(value: Any, quality: int) -> str:
+    def _ahead(self, tag: str) -> timedelta:
+        return timedelta(seconds=self.ahead.get(tag, 0))
+
+    def _stamp(self, moment: datetime) -> str:
+        return moment.astimezone(self.intake.zone).isoformat("T", "microseconds")
+
+
+def _shown(sample: Sample) -> str:
+    _, value, quality = sample
     text = f"{value:.6g}" if isinstance(value, float) else str(value)
     return text if quality == 0 else f"{text} ({ua.StatusCode(ua.UInt32(quality)).name})"

@@ -13,8 +13,10 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from foulwatch.sources import opcua
+from foulwatch.sources.day_files import DayFiles
 from tests.commands import unused_port, wait_until
 
+NAMES = {"flow": "FIT101", "pressure": "PIT102", "level": "LIT103"}
 NODES = 'nodes = { flow = "ns=2;s=FIT101", pressure = "ns=2;s=PIT102" }'
 LOST = str(ua.StatusCodes.BadCommunicationError)
 
@@ -59,10 +61,11 @@ class Plc:
         assert await server.register_namespace("plant") == 2
         self.nodes = {
             tag: await server.nodes.objects.add_variable(f"ns=2;s={name}", f"2:{name}", 0.0)
-            for tag, name in {"flow": "FIT101", "pressure": "PIT102"}.items()
+            for tag, name in NAMES.items()
         }
         await server.start()
-        await server.historize_node_data_change(self.nodes["flow"], period=timedelta(days=30))
+        for tag in ("flow", "level"):
+            await server.historize_node_data_change(self.nodes[tag], period=timedelta(days=30))
         self.relay = await asyncio.start_server(self._link, "127.0.0.1", self.port)
 
     async def _link(self, reader, writer):
@@ -83,13 +86,15 @@ class Plc:
         for link in self.links:
             self.loop.call_soon_threadsafe(link.close)
 
-    def set(self, tag, value, status=0):
-        at = datetime.now(UTC)
+    def set(self, tag, value, status=0, ago=timedelta(0)):
+        at = datetime.now(UTC) - ago
         given = ua.DataValue(ua.Variant(float(value)), ua.StatusCode(status), SourceTimestamp=at)
         self.run(self.server.write_attribute_value(self.nodes[tag].nodeid, given))
-        if tag == "flow":  # the server's history samples too
+        if tag != "pressure":  # the server's history samples too
             history = self.nodes[tag].read_raw_history
-            wait_until(lambda: self.run(history(at, at + timedelta(1), return_bounds=False)))
+            wait_until(
+                lambda: self.run(history(at, at + timedelta(seconds=1), return_bounds=False))
+            )
         return at
 
     def source(self, more="", nodes=NODES):
@@ -153,6 +158,64 @@ def test_a_steady_value_is_repeated_and_an_unknown_node_holds_up_no_other(site, 
         wait_until(lambda: len(of_tag(site, "TMP (bar)")) > 3)
         assert "refuses ns=2;s=LIT9 (BadNodeIdUnknown)" in site.cli("status", status=1).out
     assert {row[1:] for row in of_tag(site, "TMP (bar)")[:-1]} == {("3.0", "0")}
+
+
+def test_history_is_steady_only_since_the_server_started_and_an_old_value_opens_no_day(site, plc):
+    hour = timedelta(hours=1)
+    started = plc.server.get_node(ua.ObjectIds.Server_ServerStatus_StartTime)
+    plc.run(started.write_value(datetime.now(UTC) - 2.5 * hour))
+    plc.server.iserver.history_manager.storage._datachanges[plc.nodes["level"].nodeid].clear()
+    changes = [plc.set("level", n, ago=(4 - n) * hour) for n in (1, 2, 3)]
+    plc.set("pressure", 8, ago=timedelta(days=90))
+    nodes = 'nodes = { level = "ns=2;s=LIT103", pressure = "ns=2;s=PIT102" }'
+    site.settings(plc.source(f"since = {changes[0]:%F}\ninterval = '25 min'", nodes))
+    with site.recording("ro") as said:
+        wait_until(lambda: said and "pressure 8" in said[-1])
+    minutes = [((t - changes[0]) // timedelta(minutes=1), v) for t, v, _ in of_tag(site, "level")]
+    steady = [
+        (start + n, value) for start, value in ((60, "2.0"), (120, "3.0")) for n in (0, 25, 50)
+    ]
+    assert minutes[:7] == [(0, "1.0"), *steady]
+    assert (
+        site.files("ro")[0].stem == f"{changes[0]:%F}" and of_tag(site, "pressure")[0][1] == "8.0"
+    )
+
+
+@pytest.mark.parametrize("behind", [timedelta(minutes=5), timedelta(hours=-2)])
+def test_a_value_is_repeated_by_the_clock_of_its_controller(site, plc, behind):
+    def since_the_change():
+        return [row for row in of_tag(site, "pressure") if row[1] == "2.0"]
+
+    site.settings(plc.source('interval = "0.1 s"'))
+    plc.set("pressure", 1)
+    with site.recording("ro") as said:
+        wait_until(lambda: said and "pressure 1" in said[-1])
+        changed = plc.set("pressure", 2, ago=behind)
+        wait_until(lambda: len(since_the_change()) > 1)
+    rows = of_tag(site, "pressure")
+    ours = [*since_the_change(), *(row for row in rows if row[2] == LOST)]
+    assert ours[0][0] == changed and ours == sorted(ours)
+    assert ours[-1][2] == LOST and ours[-1][0] < changed + timedelta(minutes=2)
+
+
+@pytest.mark.parametrize(("repeated_min", "hold"), [(1, "5 min"), (30, "1 h")])
+def test_the_figures_tell_a_steady_value_from_a_lost_connection(site, repeated_min, hold):
+    """Flow is steady from hour 2 to 4, and the connection is lost from hour 6 to 6.5."""
+    start, rows = datetime(2026, 3, 1, tzinfo=UTC), []
+    for minute in (m for m in range(8 * 60 + 1) if not 360 < m < 390):
+        steady = 120 <= minute < 240
+        values = {"TMP (bar)": 0.2 + minute % 3 / 1e4, "permeate flow (L/h)": 599 + minute % 3}
+        values |= {"permeate flow (L/h)": 600} if steady else {}
+        time = (start + timedelta(minutes=minute)).isoformat()
+        for tag, value in values.items():
+            if not (steady and "flow" in tag and minute % repeated_min):
+                rows.append((time, tag, *((None, LOST) if minute == 360 else (value, 0))))
+    site.settings()
+    DayFiles(site.workspace.inbox / "ro").append(opcua.LAYOUT, rows)
+    assert f'hold = "{hold}"' in site.drafted("ro", area="30 m^2").read_text()
+    site.cli("ingest")
+    used = site.cli.query("select hours, permeate_l from accounts where use = 'used'")
+    assert list(used.iloc[0]) == pytest.approx([7.5, 7.5 * 600], rel=0.003)
 
 
 def test_signing_in_by_password(site, plc, monkeypatch):

@@ -10,6 +10,7 @@ from math import ceil
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from foulwatch.ingest.drafting.first_look import Table
 from foulwatch.ingest.drafting.lexicon import QUALITY, words_of
@@ -23,6 +24,8 @@ from foulwatch.ingest.validation.on_change import is_on_change
 from foulwatch.units import HOUR, SECOND_US
 
 _RECORDED = ["time", "tag", "value", "quality"]  # as `foulwatch record` writes OPC UA values
+_RECORDED_HOLD_MIN = 5  # a steady value is recorded again each minute
+_MOST_OUTAGES = 4
 
 
 def add_quality(log: DraftLog) -> None:
@@ -108,6 +111,19 @@ def hold_line(log: DraftLog, signals: dict[str, Series]) -> Line | None:
     rows = np.unique(np.concatenate([np.empty(0, np.int64), *clocks]))
     if not (recorded or any(is_on_change(own, rows) for own in clocks if len(own) > 1)):
         return None
+    if recorded and not any(_stands_unrepeated(own, rows) for own in clocks):
+        note = "several times the source's `interval`; a longer pause is a lost connection"
+        return Line("hold", f"{_RECORDED_HOLD_MIN} min", note=note)
     hours = int(np.clip(ceil(longest / HOUR), 1, 24))
     why = "values are logged on change; put in the longest that one may stand without a new row"
     return guess("hold", f"{hours} h", why)
+
+
+def _stands_unrepeated(own_us: NDArray[np.int64], rows_us: NDArray[np.int64]) -> bool:
+    """Whether a recorded tag pauses as in a server's history, and not in a few outages of all."""
+    margin_us = _RECORDED_HOLD_MIN * 60 * SECOND_US // 2
+    pauses = np.flatnonzero(np.diff(own_us) > 2 * margin_us)
+    first, last = np.searchsorted(
+        rows_us, (own_us[pauses] + margin_us, own_us[pauses + 1] - margin_us)
+    )
+    return len(pauses) > _MOST_OUTAGES or bool((last > first).any())

@@ -308,7 +308,7 @@ def test_the_first_day_file_of_a_source_takes_the_later_ones(content, kind, keys
 def test_recorded_tags_get_their_keys_even_if_none_is_recognised(tmp_path):
     content = "time,tag,value,quality\n2026-01-13T09:00:00+01:00,AI_01,5.1,0\n"
     (log,) = tomllib.loads(drafted(tmp_path, **{"2026-01-13.csv": content}))["log"]
-    assert (log["good"], log["hold"]) == ([0], "1 h")
+    assert (log["good"], log["hold"]) == ([0], "5 min")
 
 
 def test_the_ascii_form_is_the_same_sheet(tmp_path):
