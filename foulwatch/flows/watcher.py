@@ -62,6 +62,7 @@ class Watcher:
 
     def _do_what_is_due(self, settings: Settings) -> None:
         due: dict[str, UUID] = {}
+        self._sources.follow(settings)
         if time.monotonic() - self._polled >= _POLL_EVERY_S:
             with self._on_record("prefect"):
                 due = self._due_in_prefect(settings)

@@ -110,10 +110,11 @@ def _clock(settings: Settings, time_us: int) -> str:
 
 def _sources(workspace: Workspace, settings: Settings) -> Iterator[Reason]:
     """Down and silent share a key, so that one outage is one alert."""
-    served = bool(settings.source) and is_served(workspace)
+    record = load_record(workspace) if settings.source and is_served(workspace) else None
+    served_us = record.started_us if record else 0
     for spec in settings.source:
         state = load_state(workspace, spec.name)
-        if fault := source_fault(spec, state, served, now_us(), partial(_clock, settings)):
+        if fault := source_fault(spec, state, served_us, now_us(), partial(_clock, settings)):
             yield Reason(
                 f"source {spec.name}", "source-down" if fault.lasting else None, fault.message
             )

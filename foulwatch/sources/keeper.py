@@ -7,15 +7,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Thread
 
+from foulwatch.common.records import now_us
 from foulwatch.settings import Settings
 from foulwatch.sheet.source_tables import SourceSpec
 from foulwatch.sources.fetching import is_live, pull, record_unattended
 from foulwatch.sources.intake import Intake
+from foulwatch.units import SECOND_US
 from foulwatch.workspace import Workspace
 
 # A pass waits this long for its pulls. A backfill, or a historian that hangs, goes on beside it.
 _WAIT_FOR_PULLS_S = 20
 _WAIT_TO_STOP_S = 3
+_HUNG_S = 900  # not every driver has a time limit of its own
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class _Running:
     spec: SourceSpec
     intake: Intake
     thread: Thread
+    started_us: int
 
 
 class SourceKeeper:
@@ -30,24 +34,34 @@ class SourceKeeper:
         self._workspace = workspace
         self._running: dict[str, _Running] = {}
 
-    def before_pass(self, settings: Settings) -> None:
-        """Follow the settings as they are now, and pull each historian that is not busy."""
+    def follow(self, settings: Settings) -> None:
+        """Stop what the settings no longer name, and start the live sources that they do."""
         for name, running in list(self._running.items()):
             if running.spec not in settings.source:
                 running.intake.stop.set()
             if running.intake.stop.is_set() or not running.thread.is_alive():
                 del self._running[name]
-        idle = [spec for spec in settings.source if spec.name not in self._running]
-        started = [self._start(spec, settings) for spec in idle]
-        _wait([r.thread for r in started if not is_live(r.spec)], _WAIT_FOR_PULLS_S)
+            elif not is_live(running.spec):
+                quiet_us = now_us() - max(running.started_us, running.intake.state.tried_us)
+                if quiet_us > _HUNG_S * SECOND_US:
+                    running.intake.failed(f"A query has had no answer for {_HUNG_S / 60:g} min.")
+        for spec in filter(is_live, settings.source):
+            if spec.name not in self._running:
+                self._start(spec, settings)
 
-    def _start(self, spec: SourceSpec, settings: Settings) -> _Running:
+    def before_pass(self, settings: Settings) -> None:
+        """Pull each historian that is not busy."""
+        self.follow(settings)
+        idle = [spec for spec in settings.source if spec.name not in self._running]
+        _wait([self._start(spec, settings) for spec in idle], _WAIT_FOR_PULLS_S)
+
+    def _start(self, spec: SourceSpec, settings: Settings) -> Thread:
         intake = Intake(self._workspace, spec, settings.zone)
         work: Callable[..., object] = record_unattended if is_live(spec) else pull
         thread = Thread(target=work, args=(spec, intake), name=spec.name, daemon=True)
         thread.start()
-        self._running[spec.name] = _Running(spec, intake, thread)
-        return self._running[spec.name]
+        self._running[spec.name] = _Running(spec, intake, thread, now_us())
+        return thread
 
     def stop(self) -> None:
         for running in self._running.values():
