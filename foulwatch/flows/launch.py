@@ -10,8 +10,9 @@ from pathlib import Path
 
 from foulwatch.db.database import Database
 from foulwatch.operating.notifications import send_alerts, send_heartbeat
-from foulwatch.operating.passes import Summary, exclusively
+from foulwatch.operating.passes import Summary, exclusively, failure_on_record
 from foulwatch.pipeline.idle import WorkFound, idle_main_job, note_settled
+from foulwatch.pipeline.ingest import ingest_sheet
 from foulwatch.settings import load_settings
 from foulwatch.workspace import Workspace
 
@@ -23,7 +24,10 @@ def run_if_due(workspace: Workspace, paths: Sequence[Path]) -> list[Summary]:
         try:
             summaries = idle_main_job(workspace, paths)
         except WorkFound as found:
-            summaries = _through_prefect(workspace, [paths], found)
+            # Prefect or a cluster may fail before the step that would have recorded that.
+            kind = "ingest" if found.step is ingest_sheet else "refit"
+            with failure_on_record(Database.open(workspace.database), kind):
+                summaries = _through_prefect(workspace, [paths], found)
         else:
             if url := os.environ.get("PREFECT_API_URL"):
                 from foulwatch.flows.server import Server

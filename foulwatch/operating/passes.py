@@ -72,15 +72,22 @@ def a_pass(workspace: Workspace, kind: str) -> Iterator[tuple[Database, Summary]
     with exclusively(workspace):
         database = Database.open(workspace.database, create=True)
     summary, start_us = Summary(), now_us()
+    with failure_on_record(database, kind), sole_writer(workspace, database):
+        for folder in (workspace.archive, workspace.reports, *workspace.reports.glob("*/")):
+            remove_leftovers(folder)
+        yield database, summary
+        # A refused file is on record by itself, and is no failure of the pass.
+        said = "\n".join(summary.failures) if summary.transient else summary.headline
+        with database.writing() as connection:
+            record_activity(connection, kind, start_us, not summary.transient, said)
+
+
+@contextmanager
+def failure_on_record(database: Database, kind: str) -> Iterator[None]:
+    """So that `status` knows of it, until a pass of this kind succeeds."""
+    start_us = now_us()
     try:
-        with sole_writer(workspace, database):
-            for folder in (workspace.archive, workspace.reports, *workspace.reports.glob("*/")):
-                remove_leftovers(folder)
-            yield database, summary
-            # A refused file is on record by itself, and is no failure of the pass.
-            said = "\n".join(summary.failures) if summary.transient else summary.headline
-            with database.writing() as connection:
-                record_activity(connection, kind, start_us, not summary.transient, said)
+        yield
     except Exception as error:
         with suppress(FoulwatchError), database.writing() as connection:
             record_activity(connection, kind, start_us, False, str(error))

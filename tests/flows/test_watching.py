@@ -132,6 +132,7 @@ def test_a_prefect_server_that_refuses_the_password_is_told_of(cli):
         run = cli.start("run", env=named)
         _, said = run.communicate()
         assert run.returncode == 1 and "PREFECT_API_AUTH_STRING" in said and "Traceback" not in said
+        assert "401" in cli("status", status=1).out
         with running(cli.start("serve", "--port", 0, env=named)) as serve:
             (alert,) = until(serve, lambda: hook.received)
             assert "401" in alert["message"] and "401" in cli("status", status=1).out
