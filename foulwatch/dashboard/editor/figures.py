@@ -6,6 +6,7 @@ import pandas as pd
 
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.common.plurals import counted
+from foulwatch.dashboard.editor.questions import channel_label
 from foulwatch.pipeline.editing.marking import Stretch
 from foulwatch.pipeline.measure import MeasuredRun
 from foulwatch.reports.blocks import Block, Cell, Fact, Facts, Section, Table, Text
@@ -21,12 +22,14 @@ _RESISTANCES = {
 }
 
 
-def figure_sections(run: MeasuredRun) -> list[Section]:
+def figure_sections(run: MeasuredRun, asks_for_more: bool) -> list[Section]:
+    """While the form `asks_for_more`, warnings that ask for it in a sheet's terms are left out."""
     notes = run.notes
     warnings = [str(why) for _, why in run.results.opened.logs.refused]
     warnings += notes["message"][notes["kind"] == "warning"].tolist()
     assumed = notes["message"][notes["kind"] != "warning"].tolist()
-    headline = _of_a_train(run) if run.results.train else _of_a_batch(run)
+    headline = _of_a_train(run) if run.results.train else _of_a_batch(run, warnings)
+    warnings = [said for said in warnings if not (asks_for_more and ". Map " in said)]
     return [
         Section("", [*headline, *(Text(message, "warning") for message in warnings)]),
         Section("What was left out", _left_out(run)),
@@ -51,7 +54,7 @@ def _fact(label: str, value: float | None, unit: str, detail: str = "") -> Fact:
     return Fact(label, None if value is None or pd.isna(value) else number(value), unit, detail)
 
 
-def _of_a_batch(run: MeasuredRun) -> list[Block]:
+def _of_a_batch(run: MeasuredRun, warnings: list[str]) -> list[Block]:
     found, row = run.results.resistances, run.resistances.iloc[0]
     phases = run.results.joined("phases")
     facts = []
@@ -63,7 +66,10 @@ def _of_a_batch(run: MeasuredRun) -> list[Block]:
     facts.append(_fact("Mean flux on feed", mean_flux(on_feed), "LMH"))
     if found.flux_recovery is not None:
         facts.append(_fact("Flux recovery", 100 * found.flux_recovery, "%"))
-    return [Facts(facts), *([Text(found.note, "muted")] if found.note else [])]
+    note = found.note or ""
+    for said in warnings:
+        note = note.replace(said, "").strip()
+    return [Facts(facts), *([Text(note, "muted")] if note else [])]
 
 
 def _of_a_train(run: MeasuredRun) -> list[Block]:
@@ -86,10 +92,15 @@ def _left_out(run: MeasuredRun) -> list[Block]:
     if "accounts" in run.views:
         totals = run.accounts.groupby("use", sort=False)[["hours", "permeate_l"]].sum(min_count=1)
         totals = totals.sort_values("hours", ascending=False)
+        unit, per_hour = ("Hours", 1) if run.results.train else ("Minutes", 60)
         uses: list[list[Cell]] = [
-            [str(use), hours, litres] for use, hours, litres in totals.itertuples() if hours
+            [str(use), hours * per_hour, litres]
+            for use, hours, litres in totals.itertuples()
+            if hours
         ]
-        blocks.append(Table(["Time", "Hours", "Permeate (L)"], uses))
+        blocks.append(Table(["Time", unit, "Permeate (L)"], uses))
     flagged = run.flags.groupby(["channel", "reason"])["readings"].sum()
-    rows: list[list[Cell]] = [[f"{c}: {why}", int(n)] for (c, why), n in flagged.items() if n]
+    rows: list[list[Cell]] = [
+        [f"{channel_label(c)}: {why}", int(n)] for (c, why), n in flagged.items() if n
+    ]
     return [*blocks, Table(["Flagged", "Readings"], rows, empty="No reading is flagged.")]

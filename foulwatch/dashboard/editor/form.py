@@ -40,6 +40,7 @@ class Form:
     missing: Sequence[str] = ()
     unconfirmed: int = 0
     logs: Sequence[LogTable] = ()
+    unread: Sequence[str] = ()
     earlier_runs: Mapping[str, str] = field(default_factory=dict)
     facts: Sequence[Input] = ()
     more: Mapping[str, Sequence[Input]] = field(default_factory=dict)
@@ -73,12 +74,13 @@ def form_of(workspace: Workspace, database: Database, opened: OpenSheet) -> Form
     form = Form(opened, readable=True, is_train=document.get("type") == "continuous")
     form.unconfirmed, form.plot = len(doubts), editor_plot(preview, run)
     form.logs = [log_table(answers, n, head) for n, head in enumerate(preview.heads)]
+    form.unread = preview.unread()
     _add_facts(form, answers)
     _add_phases(form, answers, preview, run)
     _add_earlier_runs(form, database, preview)
     form.other_doubts = answers.other_doubts()
-    form.figures = figure_sections(run) if run else []
     form.missing = _missing(form, answers)
+    form.figures = figure_sections(run, bool(form.missing)) if run else []
     form.fault = _in_plain_words(fault, form, answers) if fault else ""
     return form
 
@@ -128,9 +130,11 @@ def _add_facts(form: Form, answers: Answers) -> None:
     conditions = document.get("conditions")
     own = [name for name in conditions if "." not in name] if isinstance(conditions, dict) else []
     rest += [ask.Question(f"conditions.{n}", n) for n in own if n not in ("tmp", "temperature")]
-    more = {"More about the run": rest}
+    more: dict[str, Sequence[ask.Question]] = {"More about the run": rest}
     if form.is_train:
         more["Thresholds, baseline and costs"] = [*ask.THRESHOLDS, *ask.BASELINE_AND_COSTS]
+    else:
+        more["Uncertainty of the instruments"] = ask.UNCERTAINTIES
     form.more = {title: [answers.input(q) for q in group] for title, group in more.items()}
     for listed in (ask.STAGES, ask.EXCLUSIONS, *ask.EVENTS):
         if form.is_train or listed is ask.EXCLUSIONS or tables_at(document, listed.name):

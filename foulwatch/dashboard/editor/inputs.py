@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from foulwatch.dashboard.answers import DISPLAY
-from foulwatch.dashboard.editor.questions import ListOf, Question
+from foulwatch.dashboard.editor.questions import STAGES, ListOf, Question
 from foulwatch.errors import FoulwatchError, Refusal
 from foulwatch.reports.digits import unit_text
 from foulwatch.sheet.editing import as_toml, tables_at, value_at
@@ -115,7 +115,10 @@ class Answers:
         for n in range(len(tables_at(self.document, listed.name))):
             doubted = [key[2] for key in self._doubts if key[:2] == (listed.name, n) and key[2:]]
             doubts = self.doubts((listed.name, n), f"{listed.one.capitalize()} {n + 1}")
-            inputs = [self.input(column, listed.name, n) for column in columns or listed.columns]
+            inputs = [
+                self.input(column, listed.name, n, needed=listed is STAGES)
+                for column in columns or listed.columns
+            ]
             rows.append(Row(inputs, doubts, doubted, control("remove", listed.name, n)))
         if len(said := [d.reason for row in rows for d in row.doubts]) > 1 == len(set(said)):
             # One reason for them all is given, and confirmed, once.

@@ -78,7 +78,8 @@ def _width(head: LogHead) -> str:
 
 def _column(answers: Answers, number: int, head: LogHead, position: int, use: str) -> ShownColumn:
     name, label = head.headings[position].name, head.headings[position].label
-    heading = f"{name} {label}".strip() or f"Column {position + 1}"
+    unnamed = "Time" if head.time == (position,) else f"Column {position + 1}"
+    heading = f"{name} {label}".strip() or unnamed
     options = _uses(answers.document, name)
     options.setdefault(use, channel_label(use))
     asked = Question("", f"Use of {heading}")
@@ -95,7 +96,7 @@ def _column(answers: Answers, number: int, head: LogHead, position: int, use: st
         )
         return ShownColumn(heading, cells, chosen, wanted, None, doubts)
     keys = ("log", number, "time") if use in (TIME, DATE) else ("log", number, "channels", use)
-    doubts = answers.doubts(keys, f"{heading} → {options[use]}")
+    doubts = answers.doubts(keys, " → ".join(dict.fromkeys((heading, options[use]))))
     units = units_of(use)
     offered = {unit: unit_text(unit) for unit in units or ()}
     if use == TIME and cells and re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?|\d+:\d+", cells[0]):

@@ -104,6 +104,11 @@ MORE = (
     _choice("finished", "The run is over", _YES_NO, "yes-no"),
     Question("notes", "Notes", "text"),
 )
+UNCERTAINTIES = (
+    _measure("uncertainty.area", "Of the area", ["%", *_AREAS], "each as a standard uncertainty"),
+    _measure("uncertainty.tmp", "Of the TMP", [*_PRESSURES, "%"]),
+    _measure("uncertainty.temperature", "Of the temperature", ["K"]),
+)
 THRESHOLDS = (
     _measure("thresholds.tmp", "Clean at a TMP of", _PRESSURES),
     _measure("thresholds.permeability_loss", "At a loss of permeability of", ["%"]),
@@ -117,6 +122,7 @@ BASELINE_AND_COSTS = (
     _day("reference.from", "Baseline from"),
     _day("reference.to", "Baseline to"),
     Question("costs.electricity_per_kwh", "Cost of a kWh", "number"),
+    Question("costs.pump_efficiency", "Efficiency of the pump", "number", example="0.8"),
     Question("costs.cleaning", "Cost of a cleaning", "number"),
     Question("costs.membranes", "Cost of new membranes", "number"),
 )

@@ -25,7 +25,7 @@ def phases_in_signals(
     flow = flow_of(signals)
     pressure = signals.get("tmp") or signals.get("feed_pressure")
     stretches = find_stretches(flow, pressure) if flow else []
-    doubt = "the flow stops or steps, but all is taken as feed until [[phase]] tables say otherwise"
+    doubt = "the flow stops or steps, but all is taken as feed until its phases are given"
     if not 0 < len(stretches) <= MOST_PHASES:
         remark = "With no [[phase]] tables, all is feed but for stops and backwashes."
         return [*paragraph(remark)], doubt if stretches else ""

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from foulwatch.channels import CHANNELS, split_stage
+from foulwatch.errors import Refusal
 from foulwatch.ingest.logs import LogFile
 from foulwatch.ingest.readers.formats import open_grid
 from foulwatch.ingest.readers.grid import Grid, Heading
@@ -67,28 +71,64 @@ class LogHead:
         return self.value is not None or None not in map(self.position, columns)
 
 
-def log_head(file: LogFile, log: LogKeys, limits: Limits) -> LogHead:
+def log_head(files: Sequence[LogFile], log: LogKeys, limits: Limits) -> LogHead:
+    """The top of the first file, with the modes of all: a cleaning may be in only one of them."""
     known = FileSpec.keys()
-    spec = validated(FileSpec, {key: log[key] for key in known if key in log}, file.name)
-    status, mode = file.path.stat(), _channel_columns(log).get("mode")
+    spec = validated(FileSpec, {key: log[key] for key in known if key in log}, files[0].name)
+    how, time = spec.model_dump_json(exclude_none=True), tuple(_time_columns(log))
+    channels = _channel_columns(log)
     # The columns that are asked for decide which line is the header, and which sheet is meant.
-    asked = tuple(_time_columns(log)), tuple(_channel_columns(log).values())
-    place = (file.name, file.path, tuple(file.companions.items()), status.st_mtime_ns)
-    return _head(place, spec.model_dump_json(exclude_none=True), asked, mode, limits)
+    head = _head(_Asked.of(files[0], how, time, tuple(channels.values()), limits))
+    rows: Counter[str] = Counter()
+    for file in files if "mode" in channels else ():
+        with suppress(Refusal):  # measuring the run reports it
+            rows += _rows_by_mode(_Asked.of(file, how, time, (channels["mode"],), limits))
+    return replace(head, modes={m: n / rows.total() for m, n in rows.most_common(_MOST_MODES)})
+
+
+class _Asked(NamedTuple):
+    """Columns of one version of a file, in a form that a cache can go by."""
+
+    name: str
+    path: Path
+    companions: tuple[tuple[str, Path], ...]
+    modified_ns: int
+    spec: str
+    time: tuple[Column, ...]
+    channels: tuple[Column, ...]
+    limits: Limits
+
+    @classmethod
+    def of(cls, file: LogFile, *how: Any) -> _Asked:
+        beside = tuple(file.companions.items())
+        return cls(file.name, file.path, beside, file.path.stat().st_mtime_ns, *how)
+
+    def opened(self) -> tuple[Grid, LogHead]:
+        file = LogFile(self.name, self.path, dict(self.companions))
+        spec = FileSpec.model_validate_json(self.spec)
+        grid = open_grid(Source(file, self.limits, spec, self.time, self.channels))
+        return grid, LogHead(grid.headings, {}, {}, grid.time, grid.value)
 
 
 @lru_cache(maxsize=32)
-def _head(
-    place: tuple[str, Path, Any, int], spec: str, asked: Any, mode: Column | None, limits: Limits
-) -> LogHead:
-    file = LogFile(place[0], place[1], dict(place[2]))
-    grid = open_grid(Source(file, limits, FileSpec.model_validate_json(spec), *asked))
-    head = LogHead(grid.headings, {}, {}, grid.time, grid.value)
-    used = {head.position(column) for columns in asked for column in columns}
+def _head(asked: _Asked) -> LogHead:
+    grid, head = asked.opened()
+    used = set(map(head.position, (*asked.time, *asked.channels)))
     shown = [n for n in range(len(grid.headings)) if n < MOST_COLUMNS or n in used]
-    modes = None if mode is None else head.position(mode)
-    shares = {} if modes is None else _shares(_loaded(grid, [modes]).get(modes))
-    return LogHead(grid.headings, _first_cells(grid, shown), shares, grid.time, grid.value)
+    return replace(head, cells=_first_cells(grid, shown))
+
+
+@lru_cache(maxsize=4096)
+def _rows_by_mode(asked: _Asked) -> Counter[str]:
+    grid, head = asked.opened()
+    position, rows = head.position(asked.channels[0]), Counter[str]()
+    if position is None or (cells := _loaded(grid, [position]).get(position)) is None:
+        return rows
+    words = pc.utf8_trim_whitespace(cells.drop_null().cast(pa.string()))
+    for found in pc.value_counts(words).to_pylist():
+        rows[re.sub(r"^(-?\d+)[.,]0+$", r"\1", found["values"])] += found["counts"]
+    del rows[""]
+    return Counter(dict(rows.most_common(_MOST_MODES)))
 
 
 def _loaded(grid: Grid, positions: list[int]) -> dict[int, pa.ChunkedArray]:
@@ -105,14 +145,6 @@ def _first_cells(grid: Grid, shown: list[int]) -> dict[int, Sequence[str]]:
         n: loaded[n][:FIRST_ROWS].to_pylist() if n in loaded else [] for n in shown
     }
     return {n: ["" if c is None else str(c) for c in cells] for n, cells in first.items()}
-
-
-def _shares(cells: pa.ChunkedArray | None) -> dict[str, float]:
-    if cells is None:
-        return {}
-    found = pc.value_counts(pc.utf8_trim_whitespace(cells.drop_null().cast(pa.string())))
-    counts = sorted(((one["counts"], one["values"]) for one in found.to_pylist()), reverse=True)
-    return {value: count / len(cells) for count, value in counts[:_MOST_MODES] if value}
 
 
 def row_filters(log: LogKeys) -> Mapping[str, Any]:

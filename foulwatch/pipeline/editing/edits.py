@@ -26,6 +26,7 @@ from foulwatch.workspace import Workspace
 _BARE_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 # "13,4" can only be 13.4, but "1,340" is left for the sheet's check to ask about.
 _DECIMAL_COMMA = re.compile(r"^([-+]?(?:0(?=,)|\d+(?!,\d{3}(?!\d)))),(\d+)(?![\d,.])")
+_PACE = (("time", "unit"), ("interval",))  # the keys of a log that stretch its time
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ def with_edit(workspace: Workspace, database: Database, opened: OpenSheet, edit:
             sheet = opened.sheet.confirmed(keys)
         case "remove", [str(name), int(number)], _:
             sheet = sheet.with_value((name, number), None)
+        case "read", ["log", str(file)], _:
+            sheet = sheet.with_table("log", {"file": file})
         case "add", [str(name)], _:
             sheet = sheet.with_table(name, _new_table(preview, name))
         case "use", ["log", int(log), int(position)], [use] if head := _heads(preview)[log]:
@@ -97,6 +100,12 @@ def with_edit(workspace: Workspace, database: Database, opened: OpenSheet, edit:
                 sheet = filled_from(sheet, find_run(connection, name), _heads(preview))
         case _:
             sheet = with_typed(sheet, preview.document, edit)
+    if "phase" in sheet.document and edit.keys[:1] == ("phase",):
+        sheet = sheet.confirmed(("type",))  # the draft doubted that all of it is feed
+    if edit.keys[2:] in _PACE and len(preview.heads) == 1:
+        with suppress(FoulwatchError):
+            paced = Preview(workspace, database, opened.saying(sheet.text))
+            sheet = paced.marking().following(sheet, preview.marking())
     return opened.saying(sheet.text)
 
 

@@ -120,6 +120,16 @@ class Marking:
         at = next((n for n, start in enumerate(starts) if start > new.start_us), len(starts))
         return sheet.with_table("phase", self.table(new), at)
 
+    def following(self, sheet: SheetText, before: Marking) -> SheetText:
+        """Once a log's time is in another unit, the draft's phases lie on the same rows as
+        `before`. Those that a person gave or confirmed keep their times."""
+        old, new = ([m.timeline.first_us, m.timeline.last_us] for m in (before, self))
+        for n, phase in enumerate(before.phases):
+            if ("phase", n, "kind") in sheet.doubts():
+                ends = np.interp([phase.start_us, phase.end_us], old, new).round()
+                sheet = self._replaced(sheet, n, phase, [Stretch(phase.kind, *map(int, ends))])
+        return sheet
+
     def excluded(self, stretch: Stretch, whole_days: bool) -> dict[str, Any]:
         """The stretch as an `[[exclusion]]`."""
         ends = {"from": stretch.start_us, "to": stretch.end_us}

@@ -17,6 +17,7 @@ from foulwatch.ingest.drafting import draft_sheet
 from foulwatch.ingest.sheets import Document, files_under, is_sheet, read_sheet
 from foulwatch.pipeline.editing.confinement import confined_document, file_in_inbox, inbox_around
 from foulwatch.pipeline.editing.uploads import Upload
+from foulwatch.pipeline.measuring.run_files import log_patterns
 from foulwatch.settings import load_settings
 from foulwatch.sheet.editing import SheetText, as_toml
 from foulwatch.sheet.toml_files import read_text
@@ -115,12 +116,18 @@ def drafted(workspace: Workspace, connection: Connection, opened: OpenSheet) -> 
     sheet = SheetText(_DRAFTS_ADVICE.sub("", text).lstrip("\n"))
     with suppress(Refusal):  # its author can mend it as text
         if "name" not in sheet.document:
-            stem = re.sub(r"(\.\w{1,7})?(\.(gz|zip|bz2|xz))?$", "", opened.logs[0].name)
+            stem = _name_from([*log_patterns(sheet.document), opened.logs[0].name])
             taken = names_in_use(workspace, connection)
             names = (f"{stem}-{n}" if n > 1 else stem for n in count(1))
             name = next(name for name in names if name not in taken)
             return opened.saying(f"name = {as_toml(name)}\n{sheet.text}")
     return opened.saying(sheet.text)
+
+
+def _name_from(files: Sequence[str]) -> str:
+    """Of files that are told apart by their dates, what their names share."""
+    stems = (re.sub(r"(\.\w{1,7})?(\.(gz|zip|bz2|xz))?$", "", Path(file).name) for file in files)
+    return next(filter(None, (stem.replace("*", "").strip(" _-") for stem in stems)), "run")
 
 
 def names_in_use(workspace: Workspace, connection: Connection, but: Path | None = None) -> set[str]:

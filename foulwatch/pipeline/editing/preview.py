@@ -112,6 +112,13 @@ class Preview:
         logs = zip(tables_at(self.document, "log"), log_patterns(self.document), strict=True)
         return [self._head(n, log, pattern) for n, (log, pattern) in enumerate(logs)]
 
+    def unread(self) -> list[str]:
+        """The logs that came for a new run, and that its sheet does not name."""
+        folder, patterns = self.opened.path.parent, filter(None, log_patterns(self.document))
+        named = {log for pattern in patterns for log in matching_files(folder, pattern).values()}
+        named |= {beside for log in self.opened.logs for beside in companions(log)}
+        return [log.relative_to(folder).as_posix() for log in self.opened.logs if log not in named]
+
     def _head(self, number: int, log: Document, pattern: str) -> LogHead | Refusal:
         on_disk = matching_files(self.opened.path.parent, pattern).items() if pattern else ()
         files = [LogFile(n, path, {p.name: p for p in companions(path)}) for n, path in on_disk]
@@ -121,7 +128,7 @@ class Preview:
         try:
             if not files:
                 raise Refusal(pattern or "The log", "there is no such file", "Check its name.")
-            return log_head(files[0], log, self.settings.limits)
+            return log_head(files, log, self.settings.limits)
         except Refusal as refusal:
             return refusal
 

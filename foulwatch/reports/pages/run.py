@@ -45,7 +45,8 @@ def run_page(connection: Connection, run: StoredRun) -> Page:
             signal_section(connection, run, traces),
         ]
     span = f"{clock(run.start_us, run.zone)} to {clock(run.end_us, run.zone)}, {run.timezone}"
-    subtitle = " · ".join(dict.fromkeys(filter(None, (run.campaign, run.membrane, run.feed, span))))
+    about = dict.fromkeys((run.campaign, run.membrane, run.feed, span))
+    subtitle = " · ".join(part for part in about if part and part != run.name)
     if crossed := crossed_sentence(connection, run):
         lead, tone = f"{crossed} {lead}", "bad"
     sections[1:1] = limit_sections(connection, run)
