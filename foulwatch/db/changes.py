@@ -11,13 +11,13 @@ from foulwatch.common.records import now_us
 from foulwatch.db import tables
 from foulwatch.db.database import Connection
 
-Subject = Literal["sheet", "exclusion", "alert"]
+Subject = Literal["sheet", "logs", "exclusion", "alert"]
 
 
 @dataclass(frozen=True)
 class Change:
-    """`before` and `after` are what undoing needs: the hashes of two archived sheets, two reasons
-    for exclusion, or an alert's number. `who` is None where nobody knows."""
+    """`before` and `after` are what undoing needs: the hashes of two archived sheets, the names of
+    added logs, two reasons for exclusion, or an alert's number. `who` may not be known."""
 
     subject: Subject
     what: str

@@ -3,19 +3,34 @@
 import shutil
 import tomllib
 
+import numpy as np
 import pytest
 
 from foulwatch.operating.passes import exclusively
 from foulwatch.workspace import Workspace
 from tests.dashboard.editing import Tab, client_of, post, settled, undo, upload
 from tests.dashboard.site import ODD, text_of
-from tests.rigs import RIF, RM, RRF, edit, train_log, write_batch, write_train
+from tests.rigs import (
+    RIF,
+    RM,
+    RRF,
+    assert_same,
+    edit,
+    everything,
+    train_log,
+    write_batch,
+    write_train,
+)
 
 AREA = (["quantity", "membrane", "area"], "0,1", "m^2")
 FACTS = [
     AREA,
     (["quantity", "conditions", "tmp"], "100 kPa", "bar"),
     (["quantity", "conditions", "temperature"], "68", "degF"),
+]
+TRAIN_FACTS = [
+    (AREA[0], "30", "m^2"),
+    (["text", "log", 0, "channels", "permeate_flow", "unit"], "L/h"),
 ]
 PHASES = [
     (["mark", "phase"], kind, start, end)
@@ -60,6 +75,14 @@ def test_a_new_run_opens_with_its_planted_resistances_and_its_prediction(cli, si
     assert name in set(cli.query("select run from scores").run)
     assert "Stored 0 runs, 1 unchanged" in "".join(map(str, vars(cli("ingest")).values()))
 
+    draft = undo(client, name)
+    assert name not in set(cli.query("select run from runs").run)
+    again = Tab.open(client, f"/add?{draft.url.query.decode()}")
+    assert again.text == tab.text
+    again.edit((["text", "name"], "renamed")).save().raise_for_status()
+    assert resistances(cli, "renamed") == pytest.approx([RM, RRF, RIF], rel=0.02)
+    assert "Stored 0 runs, 1 unchanged" in "".join(map(str, vars(cli("ingest")).values()))
+
 
 def test_a_draft_is_kept_and_its_doubts_go_one_by_one(client, log):
     assert client.get("/").url.path == "/add"
@@ -87,6 +110,8 @@ def test_a_waiting_log_has_a_link_and_gets_its_sheet_beside_it(cli, client, log,
     assert (cli.workspace.inbox / "second.run.toml").is_file()
     assert resistances(cli, "second") == pytest.approx([RM, RRF, RIF], rel=0.02)
     assert "waiting" not in set(cli.query("select status from files").status)
+    assert address in undo(client, "second").text
+    assert cli.query("select run from runs").run.tolist() == ["bench"]
 
 
 def test_a_correction_changes_one_line_is_on_record_and_can_be_undone(cli, client, sheet):
@@ -139,6 +164,8 @@ def test_a_refused_sheet_is_mended_from_the_overview(cli, client):
 def test_a_run_or_a_stretch_of_it_is_left_out_with_a_reason(cli, client, sheet):
     assert post(client, "exclude", "bench", {"reason": " "}).status_code == 400
     assert f"Excluded the run: {ODD}" in text_of(post(client, "exclude", "bench", {"reason": ODD}))
+    cli("rebuild")
+    assert cli.query("select excluded from runs").excluded[0]
     undo(client, "bench")
     assert not cli.query("select excluded from runs").excluded[0]
     post(client, "leave-out", "bench", {"from": "09:20", "to": "25 min", "reason": "hose slipped"})
@@ -178,13 +205,69 @@ def test_a_workspace_that_has_moved_edits_its_own_sheets(cli, sheet, tmp_path):
 def test_a_train_is_added_with_its_modes(cli, client):
     log = train_log(days=3).replace({"mode": {1: "Step A", 2: "Step B"}}).to_csv(index=False)
     tab = Tab.open(client, upload(client, uf__csv=log)).edit(
-        (AREA[0], "30", "m^2"),
-        (["text", "log", 0, "channels", "permeate_flow", "unit"], "L/h"),
+        *TRAIN_FACTS,
         (["mode", "modes", "Step B"], "clean"),
     )
     assert tomllib.loads(tab.text)["modes"] == {"feed": ["Step A"], "clean": ["Step B"]}
     tab.save().raise_for_status()
     assert cli.query("select flux_lmh from daily").flux_lmh[0] == pytest.approx(20, rel=0.01)
+
+
+def later(client, train, **files):
+    key = upload(client, **files).partition("=")[2]
+    answer = client.post("/add/later", params={"name": train, "upload": key})
+    return answer if answer.is_error else settled(client, client.get(answer.json()["next"]))
+
+
+def test_later_logs_join_a_train_and_can_be_taken_out_again(cli, client):
+    log = train_log(days=6)
+    log.loc[700:710, "mode"] = 8  # in the last file alone
+    first, second, third = (
+        log[a:b].to_csv(index=False) for a, b in [(0, 300), (250, 600), (600, 900)]
+    )
+    Tab.open(client, upload(client, uf__csv=first)).edit(*TRAIN_FACTS).save().raise_for_status()
+    later(client, "uf", uf__csv=second).raise_for_status()
+    before = everything(cli, ["readings", "daily", "accounts", "cycles"])
+    wrong = later(client, "uf", a__csv=third, b__csv=third.replace("flow", "level"))
+    assert "b.csv: it cannot be read as the train's" in wrong.json()["error"]
+    assert "has these logs already" in later(client, "uf", again__csv=first).json()["error"]
+    assert "Added 1 log: uf june.csv" in text_of(later(client, "uf", **{"uf june__csv": third}))
+    folder = cli.workspace.inbox / "uf"
+    assert [(folder / name).read_text() for name in ("uf.csv", "uf-2.csv")] == [first, second]
+    assert cli.query("select count(*) as n from readings where channel = 'tmp'").n[0] == len(log)
+    assert 'aria-label="Mode 8"' in client.get("/edit?name=uf").text
+    undo(client, "uf")
+    cli("ingest")
+    assert_same(before, everything(cli, before))
+
+
+def test_a_pattern_is_not_widened_in_a_folder_that_others_share(cli, client):
+    log = train_log(days=2)
+    sheet = write_train(cli.workspace.inbox, log=log[:100]) / "run.toml"
+    before = sheet.read_text()
+    cli("ingest")
+    refused = later(client, "train", other__txt=log[100:].to_csv(index=False))
+    assert "Rename it to fit" in refused.json()["error"] and sheet.read_text() == before
+
+
+def test_a_log_that_the_draft_does_not_use_can_be_taken_in(client, log):
+    tab = Tab.open(client, upload(client, balance__csv=log, z__csv="t (s),KCl\n0,1\n60,2\n120,4\n"))
+    assert "<b>z.csv</b> is not read" in tab.html
+    tab.edit((["read", "log", "z.csv"],), (["use", "log", 1, 1], "kcl"))
+    assert "is not read" not in tab.html
+    assert tomllib.loads(tab.text)["log"][1]["channels"] == {"kcl": {"column": "KCl"}}
+
+
+def test_guessed_phases_keep_their_rows_when_the_unit_of_time_is_corrected(client):
+    minutes = np.arange(101)
+    grams = np.cumsum(np.select([minutes <= 20, minutes <= 80], [30, 10], 20))
+    cells = "".join(f"{t}\t{g}\n" for t, g in zip(minutes, grams, strict=True))
+    tab = Tab.open(client, upload(client, pasted__tsv=cells))
+    tab.edit((["text", "log", 0, "time", "unit"], "min"), *FACTS)
+    feed = tomllib.loads(tab.text)["phase"][1]
+    assert feed["kind"] == "feed"
+    ends = [float(feed[end].removesuffix(" min")) for end in ("from", "to")]
+    assert ends == pytest.approx([20, 80], abs=3)
 
 
 def test_a_trains_cleanings_thresholds_and_alerts_are_kept_from_its_page(any_cli):

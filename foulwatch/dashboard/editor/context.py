@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +12,7 @@ from starlette.exceptions import HTTPException
 
 from foulwatch.dashboard.access import CHALLENGE, Access
 from foulwatch.dashboard.addresses import url
-from foulwatch.dashboard.editor.saves import Save, Saves
+from foulwatch.dashboard.editor.saves import Save, Saves, Step
 from foulwatch.db.database import Database
 from foulwatch.db.files import Problem
 from foulwatch.db.runs import StoredRun, find_run
@@ -47,7 +46,7 @@ class Editor:
         step = lambda: store_sheet(self.workspace, self.database, saved)  # noqa: E731
         return self.saves.start(self.workspace, save, step).address()
 
-    def in_turn(self, run: str, step: Callable[[], None]) -> str:
+    def in_turn(self, run: str, step: Step) -> str:
         return self.saves.start(self.workspace, Save(run, ""), step).address()
 
 

@@ -25,6 +25,7 @@ from foulwatch.errors import FoulwatchError, Refusal
 from foulwatch.operating.health import for_the_overview
 from foulwatch.pipeline.editing import open_sheets
 from foulwatch.pipeline.editing.edits import Edit, with_edit
+from foulwatch.pipeline.editing.later_logs import add_later_logs
 from foulwatch.pipeline.editing.open_sheets import OpenSheet, OutOfReach
 from foulwatch.pipeline.editing.preview import Preview
 from foulwatch.pipeline.editing.uploads import Upload
@@ -72,6 +73,8 @@ Asked = Annotated[Which, Query()]
 
 @router.get("/add")
 def add(editor: Editing, which: Asked, troubles: Troubles) -> Response:
+    if which.name:
+        return _later_logs_page(editor, editor.run(which.name).name)
     if not (which.upload or which.log):
         return _drop_page(editor, troubles)
     try:
@@ -108,6 +111,12 @@ async def receive_log(
     except ClientDisconnect:
         raise FoulwatchError(f"{name} did not arrive whole.") from None
     return {"next": url("/add", upload=upload)}
+
+
+@router.post("/add/later")
+def later_logs(editor: Editing, name: str, upload: str) -> dict[str, str]:
+    saved = add_later_logs(editor.workspace, editor.database, editor.run(name), upload, editor.who)
+    return {"next": editor.store(saved)}
 
 
 @router.get("/edit")
@@ -152,12 +161,19 @@ def save(editor: Editing, which: Asked, body: Body) -> dict[str, str]:
 def saving(editor: Editing, save: str, name: str) -> Response:
     found = editor.saves.find(save)
     if not found or found.is_stored:
-        return RedirectResponse(url("/run", name=name), 303)
+        return RedirectResponse(found.address() if found else url("/run", name=name), 303)
     if found.fault:
         links = [Href("Mend its sheet", found.sheet)] if found.sheet else []
+        title = f"{name} was not {'stored' if found.sheet else 'changed'}"
         links = links or [Href("Back to the run", url("/run", name=name))]
         return shown(
-            Page(f"{name} was not stored", found.fault, tone="bad", links=links), status=409
+            Page(
+                title,
+                found.fault,
+                tone="bad",
+                links=links,
+            ),
+            status=409,
         )
     lead = "Its logs are being read, and its figures computed."
     if not found.started.is_set():
@@ -216,6 +232,18 @@ def _drop_page(editor: Editor, troubles: Troubles, fault: str = "") -> Response:
         [Section("", [Text(said, "warning") for said in for_the_overview(troubles)])],
         tone="bad" if fault else "plain",
     )
+    return _taking_logs(editor, page, 400 if fault else 200, waiting=waiting)
+
+
+def _later_logs_page(editor: Editor, train: str) -> Response:
+    lead = (
+        "Bring new exports with the same columns as its other logs. They may overlap those: a "
+        "reading that it has already is counted once."
+    )
+    back = Href("Back to the run", url("/run", name=train))
+    return _taking_logs(editor, Page(f"Add logs to {train}", lead, links=[back]), 200, train=train)
+
+
+def _taking_logs(editor: Editor, page: Page, status: int, **context: Any) -> Response:
     largest = load_settings(editor.workspace).limits.file_size_mb
-    context = {"waiting": waiting, "largest_mb": largest}
-    return shown(page, "/add", 400 if fault else 200, "editor/add.html", **context)
+    return shown(page, "/add", status, "editor/add.html", largest_mb=largest, **context)

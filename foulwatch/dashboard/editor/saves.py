@@ -16,16 +16,19 @@ from foulwatch.workspace import Workspace
 # A save that starts and ends this soon needs no page of its own.
 _START_S, _END_S = 0.5, 2.0
 _REMEMBERED = 200
+Step = Callable[[], str | None]
 
 
 @dataclass
 class Save:
-    """`sheet` is the address at which its sheet can be mended, should it be refused."""
+    """`sheet` is the address at which its sheet can be mended, should it be refused. `next` is
+    where it leads, if not to its run."""
 
     run: str
     sheet: str
     started: Event = field(default_factory=Event)
     fault: str = ""
+    next: str | None = None
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
     work: Future[None] = field(default_factory=Future)
 
@@ -38,7 +41,7 @@ class Save:
         if self.started.wait(_START_S):
             wait([self.work], _END_S)
         if self.is_stored:
-            return url("/run", name=self.run)
+            return self.next or url("/run", name=self.run)
         return url("/saving", save=self.key, name=self.run)
 
 
@@ -49,12 +52,12 @@ class Saves:
         self._thread = ThreadPoolExecutor(1, "save")
         self._saves: dict[str, Save] = {}
 
-    def start(self, workspace: Workspace, save: Save, step: Callable[[], None]) -> Save:
+    def start(self, workspace: Workspace, save: Save, step: Step) -> Save:
         def make() -> None:
             try:
                 with exclusively(workspace):
                     save.started.set()
-                    step()
+                    save.next = step()
             except FoulwatchError as error:
                 save.fault = str(error)
             except Exception as error:

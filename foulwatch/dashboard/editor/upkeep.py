@@ -13,10 +13,12 @@ from foulwatch.db.alerts import open_alerts
 from foulwatch.db.changes import Change, load_changes
 from foulwatch.db.database import Connection
 from foulwatch.db.reads import view_rows
+from foulwatch.db.removing import was_learned_from
 from foulwatch.db.runs import StoredRun
 from foulwatch.errors import FoulwatchError
 from foulwatch.pipeline.editing.history import last_change
 from foulwatch.pipeline.editing.open_sheets import open_run_sheet
+from foulwatch.pipeline.editing.saving import ADDED
 from foulwatch.reports.blocks import Cell, Table, Text
 from foulwatch.reports.digits import clock
 
@@ -37,6 +39,10 @@ class Upkeep:
     detected: Sequence[dict[str, Any]] = ()
     thresholds: Sequence[Input] = field(default_factory=list)
 
+    @property
+    def undoes_the_run(self) -> bool:
+        return bool(self.undoable and self.undoable.what == ADDED)
+
 
 def upkeep_of(connection: Connection, run: StoredRun, editor: Editor | None) -> Upkeep:
     changes = load_changes(connection, run.name)
@@ -44,6 +50,8 @@ def upkeep_of(connection: Connection, run: StoredRun, editor: Editor | None) -> 
     if not editor:
         return upkeep
     upkeep.may_edit, upkeep.undoable = True, last_change(changes)
+    if upkeep.undoes_the_run and was_learned_from(connection, run.name):
+        upkeep.undoable = None
     upkeep.alerts = [
         (alert, Text(alert.message, "muted" if alert.acknowledged_by else "warning"))
         for alert in open_alerts(connection, run.id)
@@ -53,7 +61,7 @@ def upkeep_of(connection: Connection, run: StoredRun, editor: Editor | None) -> 
         answers, upkeep.version = Answers(opened.document(), {}, None), opened.version
     except FoulwatchError as error:
         upkeep.out_of_reach = str(error)
-        if upkeep.undoable and upkeep.undoable.subject == "sheet":
+        if upkeep.undoable and upkeep.undoable.subject in ("sheet", "logs"):
             upkeep.undoable = None
         return upkeep
     if run.is_train:

@@ -12,6 +12,7 @@ from foulwatch.dashboard.addresses import url
 from foulwatch.dashboard.editor.context import Editing, Editor, Fields
 from foulwatch.dashboard.editor.inputs import Answers
 from foulwatch.dashboard.editor.questions import THRESHOLDS
+from foulwatch.db.runs import stored_runs
 from foulwatch.errors import FoulwatchError
 from foulwatch.pipeline.editing import entries, history
 from foulwatch.pipeline.editing.adopting import copy_into_inbox
@@ -93,7 +94,13 @@ def acknowledge(editor: Editing, name: str, alert: int) -> Response:
 
 @router.post("/undo")
 def undo(editor: Editing, name: str, change: int) -> Response:
-    step = partial(history.undo, editor.workspace, editor.database, name, change, editor.who)
+    def step() -> str | None:
+        upload = history.undo(editor.workspace, editor.database, name, change, editor.who)
+        with editor.database.reading() as connection:
+            if stored_runs(connection, name=name):
+                return None
+        return url("/add", upload=upload.key) if upload else "/add"
+
     return _on_to(editor.in_turn(editor.run(name).name, step))
 
 

@@ -26,6 +26,8 @@ from foulwatch.sheet.differences import differences
 from foulwatch.sheet.toml_files import read_text
 from foulwatch.workspace import Workspace
 
+ADDED = "Added the run"
+
 
 class EditedMeanwhile(FoulwatchError):
     """The file is no longer the one that a change was made to."""
@@ -34,12 +36,13 @@ class EditedMeanwhile(FoulwatchError):
 @dataclass(frozen=True)
 class SavedSheet:
     """`change` is None where the file needed no writing. One that has `moved` takes the place of
-    its run's sheet, where `ingest` would pass it over as a copy."""
+    its run's sheet, where `ingest` would pass it over as a copy. `logs` came with it."""
 
     path: Path
     run: str
     change: Change | None
     moved: bool = False
+    logs: Change | None = None
 
 
 def write_sheet(
@@ -55,7 +58,7 @@ def write_sheet(
             if "name" not in opened.sheet.document:
                 raise FoulwatchError("Give the run a name.")
             path = _write_draft(workspace, opened, name)
-            added = Change("sheet", "Added the run", who, after=archive.keep(opened.text.encode()))
+            added = Change("sheet", ADDED, who, after=archive.keep(opened.text.encode()))
             return SavedSheet(path, name, added)
         on_disk = read_text(opened.path)
         if version_of(on_disk) != opened.version:
@@ -74,9 +77,9 @@ def write_sheet(
 
 def store_sheet(workspace: Workspace, database: Database, saved: SavedSheet) -> None:
     """The ordinary ingest, of this sheet alone. Raises if it is refused."""
-    if saved.change:
+    for change in filter(None, (saved.change, saved.logs)):
         with database.writing() as connection:
-            record_change(connection, saved.run, saved.change)
+            record_change(connection, saved.run, change)
             if saved.moved:
                 save_run(connection, saved.run, sheet_path=str(saved.path))
     summary = ingest(workspace, [saved.path])

@@ -1,12 +1,12 @@
-// Sends dropped, chosen or pasted logs to the inbox, and goes on to their draft.
+// Sends dropped, chosen or pasted logs to the inbox, and goes on to their draft or their train.
 "use strict";
 
 const [drop, picker, cells, progress] = ["drop", "files", "cells", "progress"].map((id) =>
   document.getElementById(id),
 );
 
-async function ask(method, query, body) {
-  const answer = await fetch(`${location.origin}/add/upload?${new URLSearchParams(query)}`, { method, body });
+async function ask(method, query, body, path = "upload") {
+  const answer = await fetch(`${location.origin}/add/${path}?${new URLSearchParams(query)}`, { method, body });
   if (answer.ok) return answer.json();
   const said = await answer.text();
   throw new Error(said.startsWith("{") ? JSON.parse(said).error : said);
@@ -27,6 +27,8 @@ async function send(files) {
       ({ next } = await ask("PUT", { upload, name: file.name, modified: file.lastModified / 1000 }, file));
     }
     progress.textContent = "Reading the logs…";
+    const name = picker.dataset.train;
+    if (name) ({ next } = await ask("POST", { upload, name }, null, "later"));
     location.assign(next);
   } catch (error) {
     progress.className = "bad";
