@@ -23,7 +23,7 @@ def programs():
     """The folder of the server's programs, or None. Debian keeps them off the PATH."""
     debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), reverse=True)
     found = shutil.which("initdb") or next(iter(debian), None)
-    return Path(found).parent if found and os.name == "posix" else None
+    return Path(found).resolve().parent if found and os.name == "posix" else None
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,18 @@ class Postgres:
         with suppress(psycopg.OperationalError):
             self.psql("SELECT 1")
             return True
+
+
+def dump(url):
+    """A database as statements that any later server takes."""
+    command = [programs() / "pg_dump", "--no-owner", "--no-privileges", url]
+    lines = subprocess.run(command, check=True, capture_output=True).stdout.splitlines(True)
+    return b"".join(line for line in lines if not line.startswith((rb"\restrict", rb"\unrestrict")))
+
+
+def load(url, statements):
+    command = [programs() / "psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", url]
+    subprocess.run(command, input=statements, check=True, stdout=subprocess.DEVNULL)
 
 
 @contextmanager

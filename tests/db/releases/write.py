@@ -1,5 +1,6 @@
 """`python -m tests.db.releases.write` keeps this release's surface and a simulated workspace."""
 
+import lzma
 import shutil
 import tempfile
 from pathlib import Path
@@ -8,6 +9,7 @@ import pandas as pd
 
 from foulwatch import __version__
 from foulwatch.workspace import Workspace
+from tests import postgres
 from tests.commands import Cli
 from tests.db.releases.surface import surface
 from tests.rigs import everything, train_log, write_batch, write_campaign, write_train
@@ -26,6 +28,9 @@ if __name__ == "__main__":
     kept = Path(__file__).with_name(__version__)
     kept.mkdir()
     cli("backup", kept / "workspace.zip")
+    with postgres.running_postgres() as server:
+        Cli(Workspace(folder / "restored", server.get_uri()))("restore", kept / "workspace.zip")
+        (kept / "postgresql.sql.xz").write_bytes(lzma.compress(postgres.dump(server.get_uri())))
     totals = [
         (view, name, column.count(), column.sum() if column.dtype == float else None)
         for view, frame in everything(cli).items()
