@@ -15,6 +15,21 @@ DAYS = 200
 CLEANINGS = {60: ("caustic, then citric", 0, 0.99), 125: ("caustic", 3, 0.955)}
 SCALING_FROM = 160
 
+# As a plant's export heads its columns, so that a sheet can be drafted from the log alone.
+_HEADINGS = {
+    "TT-1": "Temperature (°C)",
+    "CT-1": "Feed conductivity (µS/cm)",
+    "PT-1": "Feed pressure (bar)",
+    "PT-2": "Stage 1 concentrate pressure (bar)",
+    "PT-3": "Concentrate pressure (bar)",
+    "PT-4": "Permeate pressure (bar)",
+    "FT-1": "Permeate flow (m³/h)",
+    "FT-2": "Stage 2 permeate flow (m³/h)",
+    "FT-3": "Concentrate flow (m³/h)",
+    "CT-2": "Permeate conductivity (µS/cm)",
+    "CT-3": "Stage 1 permeate conductivity (µS/cm)",
+    "CT-4": "Stage 2 permeate conductivity (µS/cm)",
+}
 _HEAD = """
     name = "simulated-ro-train"
     campaign = "reverse osmosis (simulated)"
@@ -31,7 +46,7 @@ _COSTS = """
 def write(folder: Path, today: date | None = None) -> Written:
     """A row for each day up to yesterday, and the train's sheet."""
     start = (today or date.today()) - timedelta(days=DAYS)
-    log = readings(_condition(), np.random.default_rng(3))
+    log = readings(_condition(), np.random.default_rng(3)).rename(columns=_HEADINGS)
     days = [start + timedelta(days=day) for day in range(DAYS)]
     write_log(folder / "reverse-osmosis" / "daily.csv", {"Day": days, **dict(log.items())})
     cleanings = "".join(
@@ -39,6 +54,8 @@ def write(folder: Path, today: date | None = None) -> Written:
         for day, (recipe, late, _) in CLEANINGS.items()
     )
     sheet = _HEAD + SHEET.lstrip("\n") + cleanings + _COSTS
+    for tag, heading in _HEADINGS.items():
+        sheet = sheet.replace(tag, heading)
     return Written([write_sheet(folder / "reverse-osmosis" / "run.toml", sheet)])
 
 
