@@ -23,7 +23,7 @@ class Baseline:
     """The stored run nearest in conditions scaled to their ranges, the latest on a tie.
 
     Its flux is read at the same time on feed, and held at its last value after that. At constant
-    flux its resistance is repeated instead. A curve keeps either under the key `flux`.
+    flux its resistance is repeated instead, and goes on rising. A curve keeps either under `flux`.
     """
 
     domain: Domain
@@ -43,7 +43,8 @@ class Baseline:
         nearest = self.curves[int(np.argmax(distances <= distances.min() + 1e-9))]
         curve = np.interp(plan.column("feed_s"), nearest["feed_s"], nearest["flux"])
         what = "the resistance of " if plan.holds_flux else ""
-        return replace(self.domain.answer(plan, curve), note=f"It repeats {what}{nearest['run']}.")
+        answer = self.domain.answer(plan, curve, nearest["feed_s"][-1])
+        return replace(answer, note=f"It repeats {what}{nearest['run']}.")
 
     def parameters(self) -> list[Parameter]:
         return []

@@ -128,11 +128,23 @@ class Domain:
         """What a model without physics learns: flux, or at constant flux the resistance in 1/m."""
         return run.flux if run.tmp is None else run.tmp / self._drag(run.plan)
 
-    def answer(self, plan: Plan, learned: Array) -> Prediction:
-        """The reverse of `learned`. At constant flux it is Darcy's law, TMP = μ J R."""
+    def answer(self, plan: Plan, learned: Array, known_s: float = np.inf) -> Prediction:
+        """The reverse of `learned`. At constant flux it is Darcy's law, TMP = μ J R.
+
+        Past the longest filtration on record, or past `known_s` on feed, R keeps its last rate of
+        rise. If it levelled off, a limit of pressure would seem never to be reached.
+        """
         if not plan.holds_flux:
             return Prediction(learned)
-        return Prediction(plan.column("flux"), tmp=learned * self._drag(plan))
+        if self.longest_phase_s is None:
+            resistance = _rising_on(plan.column("feed_s"), learned, min(known_s, self.feed_s[1]))
+        else:
+            edges = np.flatnonzero(np.diff(plan.column("phase"))) + 1
+            phases = zip(
+                *(np.split(v, edges) for v in (plan.column("phase_s"), learned)), strict=True
+            )
+            resistance = np.concatenate([_rising_on(*own, self.longest_phase_s) for own in phases])
+        return Prediction(plan.column("flux"), tmp=resistance * self._drag(plan))
 
     def _drag(self, plan: Plan) -> Array:
         """μ J in Pa m, for water. Any one temperature serves where the runs give none."""
@@ -159,6 +171,17 @@ class Domain:
     @classmethod
     def from_data(cls, data: Plain) -> Domain:
         return cls(**{**data, "factors": [Factor(**factor) for factor in data["factors"]]})
+
+
+def _rising_on(seconds: Array, values: Array, known_s: float) -> Array:
+    """Past `known_s`, the straight line through the last third of the values before it."""
+    count = int(np.searchsorted(seconds, known_s, side="right"))
+    if count < 2 or count == len(seconds):
+        return values
+    last = slice(count - max(count // 3, 2), count)
+    rate = max(np.polyfit(seconds[last], values[last], 1)[0], 0.0)
+    onward = values[last].mean() + rate * (seconds[count:] - seconds[last].mean())
+    return np.concatenate([values[:count], onward])
 
 
 def _factor(name: str, plans: Sequence[Plan], by_run: Sequence[Array | None]) -> Factor:

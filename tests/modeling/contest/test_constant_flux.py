@@ -107,6 +107,13 @@ def test_the_time_to_a_pressure_within_the_plan_and_past_it(fits, bar):
     assert ("extrapolation" in found.sentence("it")) == (truth > HOUR)
 
 
+@pytest.mark.parametrize("model", ["baseline", "gaussian-process", "anfis"])
+def test_a_model_without_physics_does_not_level_off_past_the_longest_run(fits, model):
+    plan, fit = held_plan(50), fits[model]
+    found = time_to_pressure(plan, predicted(fit, plan), BAR, lambda longer: predicted(fit, longer))
+    assert found.expected == pytest.approx(HOUR * (BAR / cake(50, 20, 0) - 1), rel=0.15)
+
+
 def test_the_cross_flow_form_finds_the_flux_below_which_nothing_fouls():
     runs = []
     for number, lmh in enumerate((20, 30, 45, 60, 75)):
