@@ -23,7 +23,6 @@ from foulwatch.modeling.measured.results import (
     Measurement,
     Resistances,
 )
-from foulwatch.modeling.numerics.signals import without_flagged
 from foulwatch.modeling.prediction.model import Run
 from foulwatch.modeling.prediction.runs import build_run
 from foulwatch.sheet.moments import from_us
@@ -108,7 +107,7 @@ def _load(
 
 def load_run(connection: Connection, run: StoredRun) -> Run:
     """A batch run as the models see it."""
-    signals = without_flagged(load_readings(connection, run.id), load_flags(connection, run.id))
+    signals, flags = load_readings(connection, run.id), load_flags(connection, run.id)
     flux, phases = load_flux(connection, run.id), load_phases(connection, run.id)
     resistances = load_resistances(connection, run.id)
-    return build_run(run.sheet, run.timeline, flux, phases, resistances, signals)
+    return build_run(run.sheet, run.timeline, flux, phases, resistances, signals, flags)

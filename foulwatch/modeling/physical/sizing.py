@@ -9,6 +9,7 @@ import numpy as np
 from foulwatch.errors import NotApplicable
 from foulwatch.modeling.numerics.arrays import throughput
 from foulwatch.modeling.physical.bench.critical_flux import critical_flux_index
+from foulwatch.modeling.physical.bench.filtrate import filtrate
 from foulwatch.modeling.physical.bench.index import figure
 from foulwatch.modeling.physical.bench.limiting_pressure import limiting_pressure_indices
 from foulwatch.modeling.physical.bench.steps import StepTest, step_test
@@ -91,7 +92,7 @@ def _by_vmax(run: Run, capacity: float, initial: float, volume: float, time: flo
         f"Vmax is {figure(capacity / LITRE)} L/m² and the first flux {figure(initial / LMH)} LMH, "
         "at the bench run's pressure."
     )
-    return Sizing(area, "vmax", method, _overloaded(volume / area, _tested(run)[1], volume))
+    return Sizing(area, "vmax", method, _overloaded(volume / area, filtrate(run)[1][-1], volume))
 
 
 def _at_a_step(run: Run, test: StepTest, volume: float, time: float) -> Sizing:

@@ -94,7 +94,8 @@ class Run:
     """A plan and what came of it. `flux` (m/s), `rt` and `permeability` match its schedule.
 
     `signals` holds every logged channel, lab analyses such as `permeate_lactose` among them.
-    `tmp` (Pa) is the response of a run whose plan holds the flux.
+    `tmp` (Pa) is the response of a run whose plan holds the flux. `permeate` has the balance or
+    meter with its flagged readings too, which show when the flow began.
     """
 
     plan: Plan
@@ -104,6 +105,7 @@ class Run:
     resistances: Resistances = field(default_factory=Resistances)
     signals: Mapping[str, Signal] = field(default_factory=dict)
     tmp: Array | None = None
+    permeate: Mapping[str, Signal] = field(default_factory=dict)
 
     @property
     def name(self) -> str:

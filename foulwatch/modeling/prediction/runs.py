@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, time
 
 import numpy as np
 import pandas as pd
 
-from foulwatch.channels import CHANNELS, PHASE_KINDS
+from foulwatch.channels import CHANNELS, FLUX_SOURCES, PHASE_KINDS
+from foulwatch.common.records import Flag
 from foulwatch.errors import NotApplicable
 from foulwatch.modeling.measured.results import Resistances
-from foulwatch.modeling.numerics.signals import Array, Instants, Signal
+from foulwatch.modeling.numerics.signals import Array, Instants, Signal, without_flagged
 from foulwatch.modeling.prediction.model import SET_FLUX, Plan, Run
 from foulwatch.modeling.prediction.response import with_set_flux
 from foulwatch.sheet.moments import Timeline, to_us
@@ -32,8 +33,11 @@ def build_run(
     phases: pd.DataFrame,
     resistances: Resistances,
     signals: Mapping[str, Signal],
+    flags: Sequence[Flag] = (),
 ) -> Run:
     """The feed phases of a measured run; `flux` and `phases` are a Measurement's."""
+    permeate = {name: signals[name] for name in FLUX_SOURCES if name in signals}
+    signals = without_flagged(signals, flags)
     feed = flux[(flux["kind"] == _FEED) & (flux["flux"] > 0)]
     spans = phases[phases["kind"] == _FEED]
     time_us = feed["time_us"].to_numpy(np.int64)
@@ -54,7 +58,9 @@ def build_run(
     plan = _plan(sheet, timeline, time_us, starts, ends, logged)
     columns = (feed[name].to_numpy(float) for name in ("flux", "rt", "permeability"))
     measured, rt, permeability = columns
-    return with_set_flux(Run(plan, measured, rt, permeability, resistances, signals))
+    return with_set_flux(
+        Run(plan, measured, rt, permeability, resistances, signals, None, permeate)
+    )
 
 
 def planned(sheet: RunSheet, timeline: Timeline | None = None) -> Plan:

@@ -86,25 +86,22 @@ def compute_batch(
             [*flags, *analysis.flags],
             [*notes, *analysis.notes],
         )
-    usable = without_flagged(signals, flags)
-    run = _as_run(sheet, timeline, measured, usable)
+
+    def as_run(measured: Measurement) -> Run:
+        tables = measured.flux, measured.phases, measured.resistances or Resistances()
+        return build_run(sheet, timeline, *tables, signals, flags)
+
+    run = as_run(measured)
     if sheet.feed.osmotic_by_component and len(run.flux):
         from foulwatch.modeling.physical.osmosis.solutes import osmotic_signals
 
         # The tank is followed from the flux, so the net driving pressure takes a second look.
         osmotic, assumed = osmotic_signals(run)
         measured = measure_batch(signals | osmotic, sheet, timeline, not why_open, lent)
-        run, notes = _as_run(sheet, timeline, measured, usable), [*notes, *assumed]
+        run, notes = as_run(measured), [*notes, *assumed]
     indices = [] if why_open else bench_indices(run, measured.flux)
     notes = [*measured.notes, *notes]
     return Batch(logs, not why_open, measured, run, samples, flags, notes, indices)
-
-
-def _as_run(
-    sheet: RunSheet, timeline: Timeline, measured: Measurement, signals: Mapping[str, Signal]
-) -> Run:
-    resistances = measured.resistances or Resistances()
-    return build_run(sheet, timeline, measured.flux, measured.phases, resistances, signals)
 
 
 def _why_open(sheet: RunSheet, timeline: Timeline, signals: Mapping[str, Signal]) -> str:

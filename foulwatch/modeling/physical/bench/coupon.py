@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -27,6 +28,7 @@ _WATER, _FEED = PHASE_KINDS.index("water"), PHASE_KINDS.index("feed")
 _PERMEABILITY = LMH / BAR
 _VISIBLE = 0.03  # of TMP: a smaller osmotic pressure shows nothing of polarisation
 _VARIED = 1.3  # highest over lowest, from which one value does not speak for a run
+_DRIFTED = 0.1  # of the water permeability, from which the same holds
 _MEDIAN_ERROR = 1.253  # the standard error of a median over that of a mean
 
 
@@ -75,14 +77,19 @@ def _on_feed(
         f"A is fitted on feed{_at(run.plan.column('temperature'))}, at the net driving "
         "pressure and with no fouling."
     )
+    net = tmp - osmotic * polarisation(flux, fitted or mass_transfer or inf)
+    few, each = max(len(flux) // 8, 1), flux / net / _PERMEABILITY
+    first, last = np.median(each[:few]), np.median(each[-few:])
+    course = f"went from {figure(first)} to {figure(last)} LMH/bar during the run"
+    note += f" It {course}."
     if not (fitted or mass_transfer):
-        few, each = max(len(flux) // 8, 1), flux / (tmp - osmotic) / _PERMEABILITY
-        note += (
-            f" It went from {figure(np.median(each[:few]))} to {figure(np.median(each[-few:]))} "
-            "LMH/bar during the run. Polarisation is left out, so on pure water it may be higher."
-        )
+        note += " Polarisation is left out, so on pure water it may be higher."
     se = solution.parameters()[0].se if len(flux) > 2 else None
-    return _water_index(float(solution.values[0]), se, note), fitted
+    index = _water_index(float(solution.values[0]), se, note)
+    if abs(last / first - 1) > _DRIFTED:
+        answer = f"The water permeability {course}, and is {figure(index.value or 0)} on average."
+        index = replace(index, answer=answer)
+    return index, fitted
 
 
 def _water_index(value: float, se: float | None, note: str) -> Index:

@@ -52,8 +52,9 @@ def limiting_pressure_indices(run: Run, steps: Sequence[Indices]) -> list[Index]
         )
         return [Index("limiting_pressure", None, None, "bar", answer, answer, details)]
     reached, highest = flux[tmp == pressure][0] / LMH, flux[tmp >= pressure].max() / LMH
+    levels = "had levelled off by the first step," if pressure == tmp[0] else "levels off at"
     answer = (
-        f"Flux levels off at {figure(pressure / BAR)} bar, where it is {figure(reached)} LMH: "
+        f"Flux {levels} {figure(pressure / BAR)} bar, where it is {figure(reached)} LMH: "
         f"pressures up to {figure(tmp[-1] / BAR)} bar gave no more than {figure(highest)} LMH."
     )
     plateau = "The limiting flux is the highest from that pressure on."

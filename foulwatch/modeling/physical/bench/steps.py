@@ -18,11 +18,12 @@ _LEAST_STEP = 0.04
 _LEAST_RISE = 0.15  # of both flux and pressure, over the whole test
 _CLEAR = 5.0  # standard errors between the two sides of a step
 _FLAT = 0.3  # of the rise to the next step: what the setting may drift within one
+_LEVEL = 0.1  # the same, where nothing but its steps shows that the pressure was set
 _RAMP = 0.5  # of the rise from the last step: a drift that shows the step to be none
 _BRIEF = 0.25  # of the usual step's length: anything shorter is the way from one to the next
 _MOST_PER_RISE = 5  # levels in all, with the relaxations and the way down, for each rising step
 _MOST_LEVELS = 200
-_FEWEST_FOR_NOISE = 30
+_FEWEST_FOR_NOISE, _FEWEST_FOR_LEVEL = 30, 6
 _DRIFTING = 0.005  # within the mean step
 _AS_EVEN = 0.1  # of the mean rise from step to step
 
@@ -42,9 +43,16 @@ def step_test(run: Run) -> StepTest | None:
     if len(rows) < FEWEST_STEPS:
         return None
     flux, pressure = np.log(run.flux[rows]), np.log(tmp[rows])
-    if min(_rise(flux), _rise(pressure)) < _LEAST_RISE:
+    if _rise(pressure) < _LEAST_RISE:
         return None
     by_flux, by_pressure = (rising_steps(time[rows], v, phase[rows]) for v in (flux, pressure))
+    heights = np.array([np.median(flux[own]) for own in by_pressure])
+    if _are_set_points(by_pressure, pressure) and _rise(heights) < _LEAST_RISE:
+        # Flux had levelled off by the first step, unless a pump held it.
+        stated = {"flux", "permeate_flow"} & set(run.plan.sheet.conditions)
+        return None if stated else StepTest("pressure", [rows[own] for own in by_pressure])
+    if _rise(flux) < _LEAST_RISE:
+        return None
     if min(map(len, by_flux), default=0) < 2:
         by_flux = []  # a step of one reading shows no rate of fouling
     phases = [len({phase[rows[own[0]]] for own in steps}) for steps in (by_flux, by_pressure)]
@@ -118,6 +126,14 @@ def _levels(values: Array, rows: Indices, noise: float) -> list[Indices]:
 
 def _rise(values: Array) -> float:
     return float(np.max(values - np.minimum.accumulate(values)))
+
+
+def _are_set_points(steps: list[Indices], values: Array) -> bool:
+    """Whether steps are so high and so level that no fouling could have made them."""
+    if min(map(len, steps), default=0) < _FEWEST_FOR_LEVEL:
+        return False
+    rise = np.median(np.diff([np.median(values[rows]) for rows in steps]))
+    return bool(rise > _LEAST_RISE and all(abs(drift(values[r])) < _LEVEL * rise for r in steps))
 
 
 def _holds_flux(

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foulwatch.modeling.numerics.arrays import evenly_spaced, rounded, throughput
+from foulwatch.modeling.numerics.arrays import evenly_spaced, rounded
 from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.physical.bench.filtrate import filtrate
 from foulwatch.modeling.physical.bench.index import Index, figure
 from foulwatch.modeling.prediction.model import Run
 from foulwatch.units import LITRE, LMH
@@ -24,7 +25,7 @@ _FEWEST_POINTS = 5
 _LEAST_DECLINE = 0.1
 _STRAIGHT = 0.99  # the R² that the method customarily asks of its line
 _STEADY = 0.1  # of the pressure
-_LATEST_START = 0.3  # of Vmax: what may have passed before the first flux was measured
+_FLOWING = 0.02  # of the filtrate
 _DRAWN_POINTS = 60
 _CROSS_FLOW = ("retentate_flow", "retentate_pressure", "alpha")
 
@@ -75,17 +76,23 @@ def vmax_indices(run: Run) -> list[Index]:
     """Nothing unless the run is one dead-end filtration at constant pressure that plugs."""
     if not _is_dead_end_test(run):
         return []
-    time, flux = run.plan.column("phase_s"), run.flux
-    # The law holds from any instant on, so it is fitted from the first flux and then traced back.
-    since = time - time[0]
-    later = fit_vmax(since, throughput(since, flux))
+    time, filtered = filtrate(run)
+    # The law holds from any instant on. It is fitted from one at which the flow had surely begun,
+    # and then traced back to no filtrate, so a wait before the valve was opened does no harm.
+    first = int(np.argmax(filtered > _FLOWING * filtered[-1]))
+    if len(time) - first < _FEWEST_POINTS:
+        first = 0
+    time, filtered = time[first:], filtered[first:]
+    if len(time) < _FEWEST_POINTS:
+        return []
+    later = fit_vmax(time - time[0], filtered - filtered[0])
     if not later.r_squared > max(_STRAIGHT, later.cake_r_squared):
         return []
-    used = later.initial_flux * time[0] / later.capacity
-    growth = 1 / (1 - used) if used < _LATEST_START else 1.0
-    capacity, initial = later.capacity * growth, later.initial_flux * growth**2
-    filtered = capacity - later.capacity + throughput(since, flux)
-    capacity_se, initial_se = _errors(since, flux, later)
+    capacity = later.capacity + filtered[0]
+    initial = later.initial_flux * (capacity / later.capacity) ** 2
+    began = time[0] - filtered[0] * capacity / (initial * later.capacity)
+    since = (run.plan.column("phase_s") - began).clip(0)
+    capacity_se, initial_se = _errors(since, run.flux, capacity, initial)
     answer = (
         f"Vmax is {figure(capacity / LITRE)} L/m², from a flux of {figure(initial / LMH)} LMH at "
         "the start."
@@ -96,8 +103,10 @@ def vmax_indices(run: Run) -> list[Index]:
         "extrapolated. It holds for dead-end filtration of this feed at this pressure."
     )
     rows = evenly_spaced(len(time), _DRAWN_POINTS)[1:]
-    clock = time if growth > 1 else since
-    details = {"time_s": rounded(clock[rows]), "filtered_l_m2": rounded(filtered[rows] / LITRE)}
+    details = {
+        "time_s": rounded(time[rows] - began),
+        "filtered_l_m2": rounded(filtered[rows] / LITRE),
+    }
     return [
         Index("vmax", capacity / LITRE, capacity_se / LITRE, "L/m^2", note, answer, details),
         Index(
@@ -125,14 +134,14 @@ def _is_dead_end_test(run: Run) -> bool:
     return bool(flux < 1 - _LEAST_DECLINE and not abs(tmp - 1) > _STEADY)
 
 
-def _errors(time: Array, flux: Array, found: Vmax) -> tuple[float, float]:
+def _errors(time: Array, flux: Array, capacity: float, initial: float) -> tuple[float, float]:
     """From the scatter of flux about the law: a running total's own would be far too small."""
     from foulwatch.modeling.numerics.noise import serial_covariance  # loads SciPy, which is slow
 
-    age = found.initial_flux * time / found.capacity
-    fitted = found.initial_flux / (1 + age) ** 2
+    age = initial * time / capacity
+    fitted = initial / (1 + age) ** 2
     by_logarithm = np.column_stack([2 * age, 1 - age]) * (fitted / (1 + age))[:, None]
     basis, triangle = np.linalg.qr(by_logarithm)
     back = np.linalg.inv(triangle)
     shares = np.sqrt(np.diag(back @ serial_covariance(basis, flux - fitted, fitted) @ back.T))
-    return float(shares[0] * found.capacity), float(shares[1] * found.initial_flux)
+    return float(shares[0] * capacity), float(shares[1] * initial)

@@ -108,6 +108,37 @@ def test_vmax_is_traced_back_to_a_start_that_was_not_measured():
 
 
 @pytest.mark.parametrize(
+    ("capacity", "wait", "emptied_at"), [(150, 0, np.inf), (400, 45, np.inf), (400, 45, 300)]
+)
+def test_vmax_of_a_quick_plugging_a_late_start_and_an_emptied_vessel(
+    tmp_path, capacity, wait, emptied_at
+):
+    t = np.arange(0, 901, 10.0)
+    hours = (t - wait).clip(0) / HOUR
+    grams = 0.998 * 0.35 * 4000 * hours / (1 + 4000 * hours / capacity)
+    grams -= (t > emptied_at) * np.interp(emptied_at, t, grams)
+    sheet = 'membrane.area = "3.5 cm^2"\nconditions = { tmp = "1 bar", temperature = "20 degC" }'
+    channels = {"permeate_mass": grams.round(1)}
+    found = answers(write_run(tmp_path, t, channels, sheet, [("feed", 0, 900)]))
+    assert found["vmax"].value == pytest.approx(capacity, rel=0.01)
+    assert found["initial_flux"].value == pytest.approx(4000, rel=0.03)
+
+
+def test_a_flow_meter_that_waits_for_the_valve_adds_nothing_to_vmax(tmp_path):
+    t = np.arange(0, 601, 2.0)
+    flux = (t >= 60) * 2500 / (1 + 2500 * (t - 60) / HOUR / 400) ** 2
+    found = answers(write_run(tmp_path, t, {"flux": flux}, phases=[("feed", 0, 600)]))
+    assert found["vmax"].value == pytest.approx(400, rel=0.01)
+
+
+def test_pressure_steps_that_all_lie_on_the_plateau_are_answered(tmp_path):
+    rng, t = np.random.default_rng(0), np.arange(0, 2400, 10.0)
+    tmp, flux = (1 + t // 600) * rng.normal(1, 0.003, len(t)), rng.normal(60, 0.3, len(t))
+    found = answers(write_run(tmp_path, t, {"tmp": tmp, "flux": flux}))
+    assert "levelled off by the first step, 1 bar" in found["limiting_pressure"].answer
+
+
+@pytest.mark.parametrize(
     "decline", [(1 + 6 * SECONDS / HOUR) ** -0.5, 0.4 + 0.6 * np.exp(-SECONDS / 600), 1.0]
 )
 def test_a_cake_or_a_flux_that_settles_has_no_vmax(decline):
