@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from foulwatch.common.records import Note
 from foulwatch.errors import FoulwatchError
 from foulwatch.ingest.archive import Archive
 from foulwatch.ingest.companions import companions
@@ -80,7 +82,11 @@ def measure_sheet(path: Path) -> MeasuredRun:
         raise FoulwatchError(f"{path}: there is no such file or folder.")
     elif path.suffix.lower() != ".toml":
         raise FoulwatchError(f"{path} is not a run sheet. `foulwatch describe LOG` drafts one.")
-    return measure_document(path.resolve(), read_sheet(path), load_settings(Workspace.at()))
+    run = measure_document(path.resolve(), read_sheet(path), load_settings(Workspace.at()))
+    # A command prints these as failures. In a notebook nothing else would show them.
+    refused = run.results.opened.logs.refused
+    notes = [Note("warning", f"A log was left out. {why}") for _, why in refused]
+    return MeasuredRun(replace(run.results, notes=[*notes, *run.results.notes]))
 
 
 def measure_document(

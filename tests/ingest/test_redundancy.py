@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import tomlkit
 
+import foulwatch
 from foulwatch.ingest.logs import LogTable
 from foulwatch.ingest.merging import merge
 from foulwatch.ingest.sheets import check_sheet
@@ -100,7 +101,9 @@ def test_a_lively_sensor_that_alone_breaks_a_law_is_blamed(name, factor):
     [
         ("feed_flow", 1.2, set(), "about 20 % above permeate plus retentate"),
         ("feed_flow", 0.75, set(), "about 25 % below"),
-        ("retentate_pressure", 1.4, set(), "`retentate_pressure` reads above `feed_pressure`"),
+        ("retentate_pressure", 1.4, {"retentate_pressure", "feed_pressure"}, "reads above"),
+        ("retentate_flow", 0, {"retentate_flow"}, "`retentate_flow` was dead"),
+        ("permeate_pressure", 0, set(), "reads exactly 0"),
         ("permeate_conductivity", 1000, {"permeate_conductivity", "feed_conductivity"}, "uS/cm"),
     ],
 )
@@ -109,6 +112,33 @@ def test_a_law_that_is_always_broken_is_warned_of(name, factor, left_out, said):
     log[name] *= factor
     rows, warnings = judged(log)
     assert set(rows) == left_out and said in warnings[0]
+
+
+@pytest.mark.parametrize("name", ["permeate_flow", "retentate_pressure"])
+def test_a_sensor_that_drifts_until_it_breaks_a_law_is_blamed(name):
+    log = ro_log()
+    log[name] *= np.maximum(np.linspace(0.5, 1.6, len(log)), 1)
+    rows = judged(log)[0]
+    assert list(rows) == [name] and set(range(500, len(log))) <= set(rows[name])
+
+
+@pytest.mark.parametrize("reading", [-1, 3])
+def test_a_coarse_gauge_that_leaps_and_comes_back_unnoticed(reading):
+    log = ro_log().assign(permeate_pressure=1.5)
+    log.loc[DEAD, "permeate_pressure"] = reading
+    assert judged(log)[0] == {"permeate_pressure": list(range(DEAD.start, DEAD.stop + 1))}
+
+
+@pytest.mark.parametrize("name", ["permeate_conductivity", "temperature"])
+def test_no_day_borrows_a_reading_for_a_sensor_that_was_dead_from_the_start(name, tmp_path):
+    log = ro_log(days=6, start="2026-01-10")
+    log.loc[:47, name] = 0
+    log.to_csv(tmp_path / "log.csv", index=False)
+    (tmp_path / "late.csv").write_text("time,other\n2026-01-20,1\n")
+    (tmp_path / "run.toml").write_text(tomlkit.dumps(ro_document()))
+    run = foulwatch.measure(tmp_path)
+    assert run.flux["permeability_20c_lmh_bar"].isna().tolist() == [True] * 48 + [False] * 96
+    assert run.notes["message"].str.contains("A log was left out. late.csv").any()
 
 
 def test_stages_are_checked_and_a_booster_pump_is_allowed():

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from foulwatch.channels import FLUX_SOURCES
+from foulwatch.channels import FLUX_SOURCES, PRESSURES
 from foulwatch.common.records import Note
 from foulwatch.ingest.validation.dropouts import dead_stretches
 from foulwatch.ingest.validation.series import Series, Values, flows
@@ -15,7 +15,7 @@ from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, SECOND_US
 
 _GRID = 2000
-_RUNNING = 0.1  # of a channel's working level
+_RUNNING, _STILL = 0.1, 0.02  # of a channel's working level
 _LEAST_US = 30 * SECOND_US
 _AIR = 0.8 * BAR, 1.07 * BAR  # from 2,000 m up to sea level
 
@@ -29,8 +29,9 @@ def disagreements(sheet: RunSheet, channels: Mapping[str, Series]) -> Iterator[N
         # Between two gauges, the atmosphere or a common head cancels.
         if gauge == "tmp" or "permeate_pressure" not in sound:
             yield from _at_rest(gauge, sound[gauge], flow)
-    if "temperature" in sound:
-        yield from _dead_thermometer(sheet, sound["temperature"])
+    for name in ("temperature", *PRESSURES):
+        if name in sound:
+            yield from _frozen(sheet, name, sound[name])
 
 
 def _clocks(sheet: RunSheet, name: str, pressure: Series, flow: Series) -> Iterator[Note]:
@@ -80,7 +81,9 @@ def _at_rest(name: str, pressure: Series, flow: Series) -> Iterator[Note]:
     to 30 % of the working level is an offset.
     """
     state = _on_or_off(flow, pressure.time_us.astype(float))
-    resting, running = pressure.values[state < 0], pressure.values[state > 0]
+    # A low step in pressure still makes a little permeate.
+    still = np.abs(flow.at(pressure.time_us)) < _STILL * flow.working_level
+    resting, running = pressure.values[(state < 0) & still], pressure.values[state > 0]
     if min(len(resting), len(running)) < 5 or len(resting) * pressure.step_us < _LEAST_US:
         return
     low, level, high = np.quantile(resting, [0.1, 0.5, 0.75])
@@ -98,13 +101,16 @@ def _at_rest(name: str, pressure: Series, flow: Series) -> Iterator[Note]:
         )
 
 
-def _dead_thermometer(sheet: RunSheet, temperature: Series) -> Iterator[Note]:
-    if dead := list(dead_stretches(temperature)):
+def _frozen(sheet: RunSheet, name: str, series: Series) -> Iterator[Note]:
+    is_gauge = name in PRESSURES
+    if not series.held and (dead := list(dead_stretches(series, 0.25 * series.working_level))):
         longest = max(dead, key=lambda run: run[1] - run[0])
-        start, end = (from_us(temperature.time_us[row], sheet.zone) for row in longest)
+        start, end = (from_us(series.time_us[row], sheet.zone) for row in longest)
+        what = f"`{name}`" if is_gauge else "The temperature"
+        effect = "as much as it is" if is_gauge else "about 2 % for each degree missed"
         yield Note(
             "warning",
-            f"The temperature, which is noisy elsewhere, does not change at all from "
+            f"{what}, which is noisy elsewhere, does not change at all from "
             f"{start:%Y-%m-%d %H:%M} to {end:%H:%M}. No other channel contradicts it, so it is "
-            "used. If the sensor froze, resistances are off by about 2 % for each degree missed.",
+            f"used. If the sensor froze or ran out of range, resistances are off by {effect}.",
         )

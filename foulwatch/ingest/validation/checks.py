@@ -14,7 +14,7 @@ from foulwatch.channels import split_stage
 from foulwatch.common.records import Flag, Note
 from foulwatch.ingest.logs import NO_READING
 from foulwatch.ingest.merging import MergedLog, trusted_times
-from foulwatch.ingest.validation.dropouts import dropouts, still_dead
+from foulwatch.ingest.validation.dropouts import dropouts, never_reads, still_dead
 from foulwatch.ingest.validation.gaps import missing
 from foulwatch.ingest.validation.on_change import as_held, unheld_changes
 from foulwatch.ingest.validation.redundancy import PRESSURE_RISES, TOO_SALTY, UNBALANCED, breaches
@@ -38,6 +38,7 @@ Rule = Callable[[Values], Mask]  # gives the readings that break it
 Rules = dict[tuple[str, str], Rule]
 
 STUCK = "stuck sensor"
+_IMPOSSIBLE = "out of range"
 _STANDING_FLUX = 0.3 * LMH
 _DEAD_SHARE = 0.02  # of a channel's readings; from here on a dead sensor is warned of
 
@@ -73,11 +74,19 @@ def validate(
         mode = found.sound["mode"]
         codes = [code for kind in ("feed", "water", "rinse") for code in sheet.modes.codes(kind)]
         found.sound[FILTERING] = Series(mode.time_us, np.isin(mode.values, codes).astype(float))
-    found.leave_out(STUCK, _dead(found.sound, sheet.type == "continuous", earlier))
+    found.leave_out(STUCK, _dead(found.sound, sheet, earlier))
+    if sheet.type == "continuous" and never_reads("permeate_pressure", found.sound):
+        found.warnings.append(
+            "For a long time `permeate_pressure` reads exactly 0 while permeate flows. That is "
+            "believed, since an open outlet does so. If the gauge is dead, TMP is too high and "
+            "permeability too low: give the usual pressure in [conditions] instead."
+        )
     for breach in list(breaches(sheet, found.sound, earlier)):
         found.leave_out(breach.reason, breach.doubted)
         found.warnings += filter(None, [breach.warning])
-    notes = [Note("warning", text) for text in dict.fromkeys(found.warnings)]
+    # What lies wholly in a stretch's margin is judged better by the stretch that it belongs to.
+    has_rows = any(len(log.time_us[window.rows(log.time_us)]) for log in logs)
+    notes = [Note("warning", text) for text in dict.fromkeys(found.warnings) if has_rows]
     return Validated(found.channels, found.flags, [*notes, *unheld_changes(sheet, logs)])
 
 
@@ -115,7 +124,7 @@ class _Findings:
         first, after = stretches(failed)
         columns = time_us[first].tolist(), time_us[after - 1].tolist(), (after - first).tolist()
         self.flags += [Flag(name, reason, *span) for span in zip(*columns, strict=True)]
-        if reason in (STUCK, NO_READING) and failed.sum() > _DEAD_SHARE * len(failed):
+        if reason in (STUCK, NO_READING, _IMPOSSIBLE) and failed.sum() > _DEAD_SHARE * len(failed):
             self.warnings.append(
                 f'The sensor of `{name}` was dead for a time: see the flags "{reason}". '
                 "The figures that need it are null there."
@@ -133,13 +142,17 @@ def _copies(sheet: RunSheet) -> dict[str, str]:
 
 
 def _dead(
-    sound: Mapping[str, Series], is_train: bool, earlier: Sequence[Flag]
+    sound: Mapping[str, Series], sheet: RunSheet, earlier: Sequence[Flag]
 ) -> dict[str, Instants]:
+    is_train = sheet.type == "continuous"
     dead = {name: stuck(name, sound) for name in sound}
     # Of a gauge at zero and a flow that never changes, the flow is the one to doubt.
     moving = {name: s[~dead[name]] if dead[name].any() else s for name, s in sound.items()}
     for name in sound:
         dead[name] |= dropouts(name, {**moving, name: sound[name]}, is_train)
+    # Salt that is held back must leave the train somehow.
+    if is_train and sheet.feed.osmotic_pressure and never_reads("retentate_flow", sound):
+        dead["retentate_flow"] |= sound["retentate_flow"].values == 0
     for flag in earlier:
         if flag.reason == STUCK and flag.channel in dead:
             dead[flag.channel] |= still_dead(flag.channel, sound, flag)
@@ -151,7 +164,7 @@ def _row_rules(sheet: RunSheet, log: MergedLog) -> Rules:
         channel, sentinel = sheet.channel(name), log.marks.get((name, NO_READING), np.False_)
         return lambda v: ((v < channel.low) | (v > channel.high) | np.isinf(v)) & ~sentinel
 
-    rules = {(name, "out of range"): impossible(name) for name in log.values}
+    rules = {(name, _IMPOSSIBLE): impossible(name) for name in log.values}
     # On change, a step is often written as the old value and the new one at the same time.
     if log.repeat.any() and not log.hold_us:
         rules |= {(name, "repeated timestamp"): partial(_disagreeing, log) for name in log.values}

@@ -54,6 +54,7 @@ _STEADY = 0.05
 _MOVED = 0.25
 _FEED_SIDE = ("feed_flow", "retentate_flow", "feed_pressure", "retentate_pressure")
 _DRIVING = ("tmp", "feed_pressure")
+_FOLLOWED = (*PRESSURES, "temperature")  # by the flow, or by another gauge
 
 
 def dropouts(name: str, channels: Channels, is_train: bool) -> Mask:
@@ -72,9 +73,17 @@ def dropouts(name: str, channels: Channels, is_train: bool) -> Mask:
         for first, last in dead_stretches(series, above=_MOVED * series.working_level):
             found[first + 1 : last + 1] |= _others_move(name, channels, first, last)
     if is_train and not series.held:
-        working = permeating(channels, series.time_us)
+        working = permeating(channels, series.time_us) & ~found
         found[working] |= _frozen(quantity, series[working])
     return found
+
+
+def never_reads(name: str, channels: Channels) -> bool:
+    """Whether a channel is exactly zero whenever the rig works, over `_DEAD_IN_A_TRAIN_US`."""
+    if (series := channels.get(name)) is None or np.count_nonzero(series.values) == len(series):
+        return False
+    at_work = series.values[permeating(channels, series.time_us)]
+    return len(at_work) * series.step_us >= _DEAD_IN_A_TRAIN_US and not at_work.any()
 
 
 def still_dead(name: str, channels: Channels, flag: Flag) -> Mask:
@@ -136,8 +145,11 @@ def _without_signal(name: str, channels: Channels, is_train: bool) -> Mask:
         clear = bool(np.quantile(live, 0.1) > max(least, 3 * digit if digit < np.inf else 0.0))
     if not clear or not (working & (sizes <= nothing)).any():
         return none
-    first, after = stretches(sizes <= nothing)
-    at_work = np.diff(np.append(0, np.cumsum(working))[[first, after]], axis=0)[0]
+    # The noise of a dead sensor now and then rises above nothing.
+    first, after = stretches(sizes <= nothing * _CLEAR_OF_ZERO / _NO_SIGNAL)
+    at_work = np.diff(
+        np.append(0, np.cumsum(working & (sizes <= nothing)))[[first, after]], axis=0
+    )[0]
     for_an_hour = at_work * series.step_us >= _HOUR_US
     dead = series.lasts(at_work) & (for_an_hour | (at_work >= _MOSTLY * (after - first)))
     recurring = quantity in HYDRAULIC and dead.sum() >= _RECURRING
@@ -177,7 +189,7 @@ def _leapt(name: str, channels: Channels) -> Mask:
     """Equal readings, reached or left by a leap that the rest of the rig does not notice.
 
     There are `_LEAST_DROPOUT` of them. The leap is `_LEAP` of the reading, or `_LEAP_K`. Unless
-    they are zero, the sensor is noisy beside them, and repeats so less often than
+    they are zero or it leaps back, the sensor is noisy beside them, and repeats so less often than
     `_BY_CHANCE_AFTER_A_LEAP`. Zero permeate flow or driving pressure is a stop, and no leap.
     """
     series, quantity = channels[name], split_stage(name)[1]
@@ -187,19 +199,22 @@ def _leapt(name: str, channels: Channels) -> Mask:
     side, run = np.nonzero(_is_leap(quantity, still, beside))
     first, last, outside = first[run], last[run], outside[side, run]
     zero = np.abs(_above_zero(name, still[run])) < 1e-9
+    # However coarse the sensor, it does not leap to one value and back again unnoticed.
+    back = _is_leap(quantity, still, beside).all(axis=0) & ~_is_leap(quantity, *beside)
+    back = back[run] & ~zero & (back.sum() < _RECURRING) & (quantity in _FOLLOWED)
     odd = zero & (quantity not in (*METERED, *_DRIVING))
     odd[~zero] = _chance(series, first[~zero], last[~zero]) < _BY_CHANCE_AFTER_A_LEAP
     if odd.any() and len(series.moves) > _FEWEST_BESIDE:  # else no last digit shows
         odd &= np.abs(series.values[first] - series.values[outside]) >= 10 * series.resolution
-    found = np.zeros(len(series), bool)
+    found, odd = np.zeros(len(series), bool), odd | back
     if odd.any():
         odd[odd] = _unnoticed(
             name, channels, *series.time_us[np.array([first, last, outside])[:, odd]]
         )
     if quantity == "retentate_flow" and np.sum(odd & zero) >= 2 * _RECURRING:
         odd &= ~zero
-    for start, end, is_zero in zip(first[odd], last[odd], zero[odd], strict=True):
-        found[start : end + 1] |= is_zero or _noisy_beside(series, start, end)
+    for start, end, is_sure in zip(first[odd], last[odd], (zero | back)[odd], strict=True):
+        found[start : end + 1] |= is_sure or _noisy_beside(series, start, end)
     return found
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _METER_ERRORS = 0.1  # of the flow; three meters that are each good to 2 or 3 % 
 _PROBE_ERRORS = 0.2  # of the conductivity; an open membrane passes all salt
 _GAUGE_ERRORS = 0.05  # of the pressure
 _GAUGE_ZERO = 0.1 * BAR
+_STATIC_HEAD = 0.3 * BAR  # between the two ends of a tall module
 _RINSED = 0.25  # of a conductivity's working level; below it the rig holds rinse water
 _BESIDE = 20  # readings on each side of the moment at which a law begins to fail
 _ALONE = 3.0
@@ -127,20 +129,24 @@ def _salt_laws(sheet: RunSheet, channels: Mapping[str, Series]) -> Iterator[Law]
 def _pressure_laws(sheet: RunSheet, channels: Mapping[str, Series]) -> Iterator[Law]:
     """Pressure falls along each stage, and from its feed to its permeate.
 
-    Gauges may differ by `_GAUGE_ERRORS` plus `_GAUGE_ZERO`. A pump may stand between two stages.
+    Gauges may differ by `_GAUGE_ERRORS` plus `_GAUGE_ZERO`. Beyond `_STATIC_HEAD` a train's TMP
+    is wrong whichever is to blame. A pump may stand between two stages.
     """
 
-    def law(lower: str, higher: str) -> Law:
+    def laws(lower: str, higher: str) -> Iterator[Law]:
         warning = (
-            f"`{lower}` reads above `{higher}` while permeate flows. Unless a pump stands between "
-            "them, check the gauges, their units, and whether their columns are swapped."
+            f"`{lower}` reads above `{higher}` while permeate flows. Check the gauges, their "
+            "units, and whether their columns are swapped. If a pump stands between them, map "
+            "the pressure after it."
         )
-        return Law(
-            PRESSURE_RISES,
-            [lower, higher],
-            lambda p: p[0] > p[1] + _GAUGE_ERRORS * np.abs(p[1]) + _GAUGE_ZERO,
-            lambda _: warning,
-        )
+
+        def broken(margin: float, pressures: Sequence[Values]) -> Mask:
+            return pressures[0] > pressures[1] + _GAUGE_ERRORS * np.abs(pressures[1]) + margin
+
+        for margin in (_GAUGE_ZERO, _STATIC_HEAD):
+            absolute = margin == _STATIC_HEAD and sheet.type == "continuous"
+            rule = partial(broken, margin)
+            yield Law(PRESSURE_RISES, [lower, higher], rule, lambda _: warning, absolute)
 
     def gauge(stage: int, quantity: str, otherwise: str) -> str:
         name = stage_channel(stage, quantity)
@@ -153,8 +159,8 @@ def _pressure_laws(sheet: RunSheet, channels: Mapping[str, Series]) -> Iterator[
             gauge(stage, "retentate_pressure", inlet) if stage < count else "retentate_pressure"
         )
         if outlet != inlet:
-            yield law(outlet, inlet)
-        yield law(gauge(stage, "permeate_pressure", "permeate_pressure"), inlet)
+            yield from laws(outlet, inlet)
+        yield from laws(gauge(stage, "permeate_pressure", "permeate_pressure"), inlet)
         inlet = outlet
 
 
@@ -194,11 +200,14 @@ def _judge(law: Law, channels: Mapping[str, Series], earlier: Sequence[Flag]) ->
 def _moved_alone(readings: Values, sound: Mask, start: int, end: int) -> Mask:
     """The sensor that moved `_ALONE` times more than any other as a law began or ceased to fail.
 
-    Each is compared with its own level, over `_BESIDE` readings. A drift blames none.
+    Each is compared with its own level, over `_BESIDE` readings. Failing that a drift is sought,
+    from the first sound readings to the last of the breach.
     """
+    last = slice(max(end - _BESIDE, start), end)
     edges = (
         (np.arange(max(start - _BESIDE, 0), start), slice(start, min(start + _BESIDE, end))),
-        (np.arange(end, min(end + _BESIDE, len(sound))), slice(max(end - _BESIDE, start), end)),
+        (np.arange(end, min(end + _BESIDE, len(sound))), last),
+        (np.flatnonzero(sound[:start])[:_BESIDE], last),
     )
     for outside, inside in edges:
         if len(beside := outside[sound[outside]]) >= 3:

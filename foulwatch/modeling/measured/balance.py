@@ -269,7 +269,9 @@ def _unsettled(steps: Increments, rate: Array, error: Array) -> Mask:
     # The last slope of a segment has nothing after it to be judged by.
     at_an_end = (position == first) | ((position == last) & (last != extents(steps.segment)[1]))
     off = spread(off & at_an_end & (steps.duration <= _CREEP_S), off)
-    # A vessel that is off for all of its filling has a flux of its own.
+    first, last = extents(2 * steps.piece + off)
+    off &= steps.middle[last] - steps.middle[first] <= 2 * _CREEP_S
+    # A vessel that is off for longer, or for all of its filling, has a flux of its own.
     return off & (_is_scrap(steps) | (run_share(steps.piece, off) < 1))
 
 

@@ -74,7 +74,8 @@ def _kinds(name: str, source: Signal, signals: Mapping[str, Signal], sheet: RunS
         off |= no_pressure(tmp, ~off if is_metered else None)
     off |= dips(flux, tmp if gauged else np.full(len(tmp), np.nan), ~off, step_s, is_train)
     if is_metered:
-        off |= _flickers(flux, off) & ~(gauged & _is_driven(flux, tmp, ~off))
+        flickers = _flickers(flux, off) | is_train & _flickers(flux, off | (flux > METER_OFFSET))
+        off |= flickers & ~(gauged & _is_driven(flux, tmp, ~off))
     elif gauged:
         off |= _flickers(tmp, off)
     if name in CUMULATIVE:
@@ -94,7 +95,8 @@ def _reversed(values: Array) -> Mask:
 
 
 def _flickers(values: Array, off: Mask) -> Mask:
-    """A few faint readings beside a stop, as when a meter's noise rises above next to nothing."""
+    """A few faint readings between others that are `off`, as when a meter's noise or offset rises
+    above next to nothing."""
     first, last = extents(off)
     faint = run_share(off, values < _FAINT_SHARE * operating_level(values)) == 1
     flickers: Mask = faint & (last - first < _MOST_FLICKERS)

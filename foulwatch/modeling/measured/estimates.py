@@ -8,7 +8,13 @@ from functools import partial
 import numpy as np
 
 from foulwatch.modeling.measured.flux import Points
-from foulwatch.modeling.measured.groups import MAD_TO_SIGMA, Indices, centred_median, ratio
+from foulwatch.modeling.measured.groups import (
+    MAD_TO_SIGMA,
+    Indices,
+    centred_median,
+    ratio,
+    window_median,
+)
 from foulwatch.modeling.measured.regression import Estimate, Noise, intercept
 from foulwatch.modeling.numerics.signals import Array, Mask
 from foulwatch.units import SECOND_US
@@ -21,6 +27,8 @@ _EDGE_SHARE = 0.6
 # The fewest points that may overrule it: by so many of their errors, and this share of the value.
 _LEAST_EDGE_SHARE, _FEWEST_FOR_A_LINE = 0.05, 4
 _CONTRADICTION, _NEGLIGIBLE, _NEGLIGIBLE_IN_FEW = 4.0, 0.007, 0.018
+# A jump is one of this share of the value, and of so many times the usual change.
+_JUMP, _JUMP_TIMES, _JUMP_WIDTHS = 0.03, 6.0, (1, 4, 16)
 # A change of this size within the last such share of the feed is taken for the next phase.
 _CHANGEOVER, _TAIL_SHARE = 0.08, 0.08
 
@@ -82,22 +90,23 @@ def level(series: Conductances) -> Estimate:
 def at_edge(series: Conductances, seconds: float) -> Estimate:
     """The conductance at an instant at or just beyond either end of the series.
 
-    It is the end of a curve through the nearest 60 % of the points. A refill or a new set point
-    among them bends that curve, so it must agree with those through ever fewer of them: the
-    widest that does is taken (Lepski's rule, 1991).
+    It is the end of a curve through the nearest 60 % of the points, or through those since the
+    last jump. A gentler change among them bends that curve, so it must agree with those through
+    ever fewer of them: the widest that does is taken (Lepski's rule, 1991).
     """
-    inward = series[::-1] if seconds >= series.seconds[-1] else series
-    size = max(round(_EDGE_SHARE * len(series)), _FEWEST_FOR_A_CURVE)
+    inward = _up_to_jump(series[::-1]) if seconds >= series.seconds[-1] else series
+    size = min(max(round(_EDGE_SHARE * len(series)), _FEWEST_FOR_A_CURVE), len(inward))
     if len(series) < 3:
         return Estimate(float(inward.value[0]))
     # Fouling slows down, so it bends more evenly in the logarithm of time than in time.
     shift = 0.1 * series.seconds[-1]
     distance = np.abs(np.log((inward.seconds + shift) / (seconds + shift)))
-    curves = [_estimate(inward[:size], distance[:size], degree=1 if len(series) < 5 else 2)]
+    curves = [_estimate(inward[:size], distance[:size], degree=1 if size < 5 else 2)]
     shares = [_NEGLIGIBLE]
     while (size := size // 2) >= max(_FEWEST_FOR_A_LINE, _LEAST_EDGE_SHARE * len(series)):
         is_few = size < 3 * _FEWEST_FOR_A_CURVE
-        curve = _estimate(inward[:size], distance[:size], degree=1 if is_few else 2)
+        stiff = size < _FEWEST_FOR_A_CURVE
+        curve = _estimate(inward[:size], distance[:size], 1 if is_few else 2, stiff)
         # A few steps may lie on a line by chance, as when each holds the same number of drops.
         least = is_few * white_error(inward[: 3 * _FEWEST_FOR_A_CURVE], size)
         curves.append(Estimate(curve.value, max(curve.se, least)))
@@ -107,6 +116,25 @@ def at_edge(series: Conductances, seconds: float) -> Estimate:
         for n, wide in enumerate(curves, 1)
         if not any(map(partial(_contradicts, wide), curves[n:], shares[n:]))
     )
+
+
+def _up_to_jump(series: Conductances) -> Conductances:
+    """The points before the first sudden change that neither noise nor the trend explains, as at
+    a refill. It is sought between single points, and between means of ever more of them."""
+    end, scatter = len(series), _scatter(series) if len(series) > 2 else np.nan
+    for width in (width for width in _JUMP_WIDTHS if len(series) >= 16 * width):
+        means = np.convolve(series.value, np.full(width, 1 / width), "valid")
+        lag = width + 2  # a jump may be spread over two steps
+        change = np.abs(means[lag:] - means[:-lag])
+        at, reach = np.arange(len(change)), 8 * width
+        usual = window_median(change, np.maximum(at - reach, 0), np.minimum(at + reach, at[-1]))
+        least = np.maximum(
+            _JUMP * means[lag:], _JUMP_TIMES * np.maximum(usual, scatter / width**0.5)
+        )
+        (jumps,) = np.nonzero(change > least)
+        if len(jumps) and jumps[0]:
+            end = min(end, jumps[0] + width + 1)
+    return series[:end]
 
 
 def last_moments(series: Conductances) -> Estimate | None:
@@ -152,8 +180,8 @@ def before_changeover(series: Conductances) -> Conductances:
     return series[: len(series) - len(last) + on_course[-1]]
 
 
-def _estimate(series: Conductances, distance: Array, degree: int) -> Estimate:
-    found = intercept(distance, series.value, _noise(series), degree)
+def _estimate(series: Conductances, distance: Array, degree: int, stiff: bool = False) -> Estimate:
+    found = intercept(distance, series.value, _noise(series), degree, stiff)
     # A meter's rounding averages out only as far as its reading flickers.
     resting = np.count_nonzero(np.abs(np.diff(series.value)) < series.digit[1:] / 2) / len(series)
     rounding = max(2 * resting - 1, 0) * np.median(series.digit) / np.sqrt(12)

@@ -27,7 +27,13 @@ from foulwatch.modeling.measured.phases import BACKWASH, PERMEATING, Phases
 from foulwatch.modeling.measured.results import FLUX_COLUMNS
 from foulwatch.modeling.measured.rig import Rig, flux_source
 from foulwatch.modeling.measured.stairs import flicker
-from foulwatch.modeling.measured.stops import dips, no_flow, no_pressure, operating_level
+from foulwatch.modeling.measured.stops import (
+    METER_OFFSET,
+    dips,
+    no_flow,
+    no_pressure,
+    operating_level,
+)
 from foulwatch.modeling.measured.transients import ramps
 from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
 from foulwatch.sheet.moments import Timeline
@@ -38,6 +44,8 @@ from foulwatch.units import SECOND_US, measures
 _SHORTEST_CYCLE_S = 10.0
 # or readings are so far apart that one stands for a stretch of operation.
 _SPARSE_STEP_S = 1800.0
+# More such readings than this, if they are most of the record, are how the rig is run.
+_MOST_STRAYS = 20
 # A vessel's total may be off by a drop or a digit, which is this many times a reading's noise.
 _ENDS_OFF = np.sqrt(12)
 _CUTS = {
@@ -163,7 +171,9 @@ def _rules(points: Points, step_s: float) -> Indices:
         # A balance's point stands for its whole step, which may be all that a vessel gives.
         start_us, end_us = rig.spans or (rig.time_us, rig.time_us)
         brief = end_us[kept[last]] - start_us[kept[first]] < _SHORTEST_CYCLE_S * SECOND_US
-        rule[kept[brief]] = Rule.TOO_BRIEF
+        clear = np.count_nonzero(brief & (points.flux[kept] > METER_OFFSET))
+        if clear < max(_MOST_STRAYS, len(kept) / 2):
+            rule[kept[brief]] = Rule.TOO_BRIEF
     return rule
 
 

@@ -24,6 +24,8 @@ _SHORTEST_STEP_S = 0.95
 _ENOUGH_FOR_NOISE = 20
 _FAR_APART_S = 50.0
 _SPARSE_S = 900.0
+# So many readings do not all end in a zero by chance. A plant's many cycles are not searched.
+_FEWEST_ROUND, _MOST_PHASES = 6, 200
 
 
 @dataclass(frozen=True)
@@ -140,8 +142,25 @@ def rounding_noise(steps: Increments) -> Array:
     rests, moves = (np.bincount(steps.segment, mask)[steps.segment] for mask in (after_rest, moved))
     stair = steps.typical(np.where(after_rest, np.abs(steps.gain), np.nan))
     is_stair = (rests >= 5) & (rests > 0.1 * moves)
-    noise: Array = np.where(is_stair, stair, resolution(steps)) / np.sqrt(12)
+    noise: Array = np.where(is_stair, stair, _coarsest_digit(steps)) / np.sqrt(12)
     return noise
+
+
+def _coarsest_digit(steps: Increments) -> Array:
+    """For each step, the last digit of its segment's heaviest readings.
+
+    A balance with two ranges drops a decimal above some load, and so does a logger that writes
+    a fixed number of figures.
+    """
+    digit = resolution(steps)
+    digits = np.full(len(steps), digit)
+    starts, stops = runs_of(steps.segment)
+    if digit and len(starts) <= _MOST_PHASES:
+        for start, stop in zip(starts, stops, strict=True):
+            tens = np.unique(np.abs(steps.after[start:stop]))[-_FEWEST_ROUND:] / (10 * digit)
+            if len(tens) == _FEWEST_ROUND and np.abs(tens - tens.round()).max() < 0.02:
+                digits[start:stop] = 10 * digit
+    return digits
 
 
 def resolution(steps: Increments) -> float:

@@ -50,10 +50,12 @@ class Noise:
     gauges: float
 
 
-def intercept(distance: Array, values: Array, noise: Noise, degree: int) -> Estimate:
+def intercept(
+    distance: Array, values: Array, noise: Noise, degree: int, stiff: bool = False
+) -> Estimate:
     """The value at zero `distance`: a mean for degree 0, else the end of a smoothing spline.
 
-    `distance` rises from zero or near it.
+    `distance` rises from zero or near it. A `stiff` curve is the plain polynomial.
     """
     # Towards the end that is asked for, blocks are finer.
     share = (np.arange(len(values)) / len(values)) ** (0.6 if degree else 1)
@@ -68,7 +70,7 @@ def intercept(distance: Array, values: Array, noise: Noise, degree: int) -> Esti
 
     of_balance = _balance_covariance(noise, block)
     covariance, prior, balance_scale = _noise_models(of_balance, sizes)
-    if degree:
+    if degree and not stiff:
         bends = np.multiply.outer(_BENDS, _bend_covariance(means[:, 1]))
         covariance = (bends[:, None] + covariance).reshape(-1, *of_balance.shape)
         prior, balance_scale = np.tile(prior, len(_BENDS)), np.tile(balance_scale, len(_BENDS))

@@ -37,6 +37,8 @@ _NEAR = 0.08
 _ACCEPTED_RECOVERY = 0.95
 # With a standard error of this share, a figure is off by 2 % about one time in twenty.
 _IMPRECISE = 0.01
+# A difference of two resistances is never surer than this share of either.
+_NEGLIGIBLE = 0.003
 # Compaction is named if, going on at its last rate, it would have made this share of Rif.
 _COMPACTED_SHARE = 0.25
 
@@ -164,7 +166,8 @@ class _Split:
             return None
         rig = self.points.rig
         start_us, end_us = rig.phases.start_us[feed], rig.phases.end_us[feed]
-        time_us = rig.time_us[(rig.phase == feed) & (self.points.driving_pressure > 0)]
+        is_known = (self.points.driving_pressure > 0) & ~np.isnan(rig.viscosity)
+        time_us = rig.time_us[(rig.phase == feed) & is_known]
         if (early := end_us - time_us[-1]) > _NEAR * (end_us - start_us):
             minutes = early / SECOND_US / 60
             self.reasons.append(f"The last flux for RT is {minutes:.3g} min before the feed ends.")
@@ -236,10 +239,12 @@ class _Split:
                 "its readings alone. They are too few, too coarse or too unsteady."
             )
 
-    def check_sign(self, name: str, estimate: Estimate | None, hint: str) -> None:
-        if estimate and estimate.value < 0:
+    def check_sign(
+        self, name: str, estimate: Estimate | None, whole: Estimate | None, hint: str
+    ) -> None:
+        if estimate and whole and estimate.value < 0:
             error = "" if np.isnan(estimate.se) else f" ± {estimate.se:.2g}"
-            within = -estimate.value < 2 * estimate.se
+            within = -estimate.value < np.fmax(2 * estimate.se, _NEGLIGIBLE * whole.value)
             advice = "That is zero within its error." if within else hint
             self.reasons.append(f"{name} is negative: {estimate.value:.3g}{error} 1/m. {advice}")
             self.warn(self.reasons[-1])
@@ -286,12 +291,14 @@ def split_resistances(
     split.reasons += ["Rrf needs RT."] * bool(rinsed and not rt)
     split.check_precision("Rm", measured)
     split.check_precision("RT", rt)
-    split.check_sign("Rrf", rrf, "Check the permeate's viscosity and the rinse's temperature.")
-    split.check_sign("Rif", rif, "Check that the membrane was clean and wetted when Rm was taken.")
+    split.check_sign("Rrf", rrf, rt, "Check the permeate's viscosity and the rinse's temperature.")
+    split.check_sign(
+        "Rif", rif, rm, "Check that the membrane was clean and wetted when Rm was taken."
+    )
     if rif:
         split.check_compaction(feed, rif)
     if rt and rm and not rinsed:
-        split.check_sign("RT - Rm", rt - rm, "Check Rm, the area and the permeate's viscosity.")
+        split.check_sign("RT - Rm", rt - rm, rm, "Check Rm, the area and the permeate's viscosity.")
     values = figures("rm", rm) | figures("rt", rt) | figures("rrf", rrf) | figures("rif", rif)
     note = " ".join(split.reasons)
     resistances = Resistances(

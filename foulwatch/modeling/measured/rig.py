@@ -224,6 +224,8 @@ class Rig:
             net = self.tmp - (feed * self.concentration_factor(flux) - permeate)
         else:
             return self.tmp
+        if coefficient and "permeate_conductivity" in self.sheet.mapped:
+            net = np.where(np.isnan(self.value("permeate_conductivity")), np.nan, net)
         return np.where(self.on_feed, net, self.tmp)
 
     def _logged(self, name: str) -> Array:

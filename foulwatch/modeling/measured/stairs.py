@@ -19,6 +19,7 @@ _LARGEST_DROP = 0.15e-3
 _ODD, _ODD_SHARE = 4.0, 0.02
 _ALIKE = 0.3
 _FEWEST_ALIKE = 5
+_IN_SLUGS = 1 / 3  # of the permeate; knocks never bring so much
 # A reading that stands for longer shows a stop, unless it waits for a drop.
 _LONGEST_WAIT_S = 10.0
 
@@ -38,13 +39,27 @@ def stair_noise(steps: Increments, noise: Array) -> Array:
     drop = steps.typical(np.where(size <= _LARGEST_DROP, size, np.nan))
     drop[_count(steps, _is_like(size, drop)) <= mishaps] = 0
 
+    slug = _slugs(steps, np.where(odd & (steps.gain > slack), excess, 0), mishaps)
+
     still = odd & (steps.gain <= slack)
     lasting = np.append(False, still[:-1]) | np.append(still[1:], False)
     size[still & (lasting | (steps.duration > _LONGEST_WAIT_S))] = np.nan
     pulse = _recurring(steps, size, steps.gain, mishaps)
     tick = _recurring(steps, ratio(size, usual), ratio(steps.gain, usual), mishaps)
     stair: Array = np.maximum(np.where(pulse > 0, pulse, np.nan_to_num(drop)), tick * usual)
-    return stair / np.sqrt(12)
+    return np.where(slug > 2 * stair, slug, stair) / np.sqrt(12)
+
+
+def _slugs(steps: Increments, size: Array, mishaps: Indices) -> Array:
+    """The size of sudden rises that bring most of a segment's permeate, or zero.
+
+    A tube that fills and empties gives them, and no two are alike.
+    """
+    size = size * (steps.duration <= _LONGEST_WAIT_S)
+    parts = size, size**2, np.maximum(steps.gain, 0)
+    total, squares, gained = (np.bincount(steps.segment, part)[steps.segment] for part in parts)
+    are_many = _count(steps, size > 0) >= 2 * (_FEWEST_ALIKE + mishaps)
+    return np.where(are_many & (total > _IN_SLUGS * gained), ratio(squares, total), 0.0)
 
 
 def flicker(values: Array) -> float:

@@ -18,8 +18,9 @@ _LOOK_AHEAD_S = (0.0, 8.0, 30.0)
 _BRIEF_S = 15.0
 # A pump is up to speed by then. A longer rise is the experiment itself.
 _LONGEST_RAMP_S = 300.0
-# Past this step, a reading whose resistance is this near the next one's is a step in pressure.
-_STEPPED_S, _SAME_RESISTANCE = 60.0, 0.1
+# A reading whose resistance is this near the next one's is a step in pressure, if readings are so
+# far apart, or if those in the middle of the phase are also under such a share of the next.
+_SAME_RESISTANCE, _STEPPED_S, _STEP = 0.1, 60.0, 0.9
 # Where in a phase its own swings are sampled.
 _PROBES = np.linspace(1 / 3, 3 / 4, 16)
 
@@ -76,12 +77,14 @@ def _opening(
     starts, sizes, middles = starts[opened], sizes[opened], middles[opened]
     probes = starts[:, None] + np.round(_PROBES * (sizes[:, None] - 1)).astype(np.intp)
     limit, low = np.repeat(middles, sizes), np.zeros(len(suspects), bool)
+    stepped = np.full(len(sizes), step_s > _STEPPED_S)
     for compare, share in tests:
         # The second lowest, since one probe may meet a change of set point.
         swing = np.sort(compare(probes, (starts + sizes - 1)[:, None]), axis=1)[:, 1]
         low |= compare(suspects, limit) < np.repeat(np.fmin(share, swing**2), sizes)
-    if step_s > _STEPPED_S:
-        low &= ~(np.abs(_over_next(permeability, 1, suspects, limit) - 1) < _SAME_RESISTANCE)
+        stepped |= swing < _STEP
+    is_alike = np.abs(_over_next(permeability, 1, suspects, limit) - 1) < _SAME_RESISTANCE
+    low &= ~(is_alike & np.repeat(stepped, sizes))
     passed, first = np.cumsum(~low), extents(phase[suspects])[0]
     ramp = passed == (passed - ~low)[first]
     length = np.bincount(np.repeat(np.arange(len(sizes)), sizes), ramp, len(sizes))

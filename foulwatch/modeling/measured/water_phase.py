@@ -24,8 +24,9 @@ from foulwatch.modeling.measured.water_line import WaterStep, through_origin
 # Rules of thumb for the change over a phase's later half. Beyond the first the mean no longer
 # speaks for the end, and beyond the second the flux has not settled.
 _DRIFTING, UNSETTLED = 0.005, 0.02
-_SIGNIFICANT = 3.0
-_FEWEST_FOR_DRIFT = 6
+# A drift must be so many times its error; fewer will do where it goes on from a certain one.
+_SIGNIFICANT, _SIGNIFICANT_AFTER_DRIFT = 3.0, 1.0
+_FEWEST_FOR_DRIFT = 4
 # Pressure and flux that both span this factor were stepped on purpose.
 _STEPPED = 1.2
 
@@ -84,6 +85,8 @@ def _drift(series: Conductances) -> tuple[float, float]:
     change = before - after
     # A level's own error takes a steep drift for noise that lingers, and would hide it.
     se = min(change.se, 2 * white_error(series[-2 * quarter :], quarter))
-    if not abs(change.value) > _SIGNIFICANT * se:
+    earlier = (level(series[:quarter]) - after).value * np.sign(change.value)
+    goes_on = earlier > 2 * _SIGNIFICANT * se
+    if not abs(change.value) > (_SIGNIFICANT_AFTER_DRIFT if goes_on else _SIGNIFICANT) * se:
         return 0.0, np.inf
     return 2 * change.value / after.value, 2 * float(fourth.seconds.mean() - third.seconds.mean())

@@ -64,8 +64,8 @@ class Signal:
     def at(self, time_us: Instants, hold: bool = False) -> Array:
         """Values at other instants: interpolated, or held for a state such as `mode`.
 
-        NaN inside a gap, and more than one step beyond either end. In a log slower than
-        `_SLOW_STEP_US` a reading is much of a day, so one that is flagged is not made up either.
+        NaN inside a gap, and more than one step beyond either end. A flagged reading is made up
+        only between sound ones, and not in a log slower than `_SLOW_STEP_US`: it is much of a day.
         """
         if np.array_equal(time_us, self.time_us) and not np.isnan(self.values).any():
             return self.values
@@ -79,9 +79,9 @@ class Signal:
         bridged = ~np.append(self.gaps(), True)[before]
         distance = np.abs(time_us - times[before])
         covered = np.where(inside, bridged | (distance == 0), distance <= self.step_us)
-        if known is not self and self.step_us > _SLOW_STEP_US:
+        if known is not self and (unsure := ~inside | (self.step_us > _SLOW_STEP_US)).any():
             nearest = np.searchsorted((self.time_us[1:] + self.time_us[:-1]) // 2, time_us)
-            covered &= ~np.isnan(self.values[nearest])
+            covered &= ~(unsure & np.isnan(self.values[nearest]))
         return np.where(covered, values, np.nan)
 
 

@@ -115,6 +115,83 @@ def test_steps_in_pressure_are_no_settling(step):
     assert measured.resistances.rm == pytest.approx(through_origin, rel=1e-3)
 
 
+@pytest.mark.parametrize("step", [10, 60])
+def test_a_pressure_that_is_only_ever_stepped_up_keeps_its_first_step(step):
+    bar, seconds = 0.2 * np.arange(1, 10), step * np.arange(9)
+    signals = {"flux": signal(seconds, noisy(900 * bar * LMH)), "tmp": signal(seconds, bar * 1e5)}
+    assert len(batch(signals, conditions=AT_20, phase=[phase("water", 0, 9 * step)]).flux) == 9
+
+
+def weighed(seconds, resistance, on=True):
+    """Grams through 40 cm² at 1 bar."""
+    return np.cumsum(on * 1e5 / MU / resistance * 4e-3 * RHO * 1e3 * np.diff(seconds, prepend=0))
+
+
+def test_permeate_that_comes_in_uneven_slugs_is_flow():
+    seconds = np.arange(0, 3600.0, 2)
+    fallen = np.append(0, np.cumsum(np.random.default_rng(0).uniform(0.3, 2, 500)))
+    grams = fallen[np.searchsorted(fallen, weighed(seconds, 6e12), side="right") - 1]
+    grams = (grams + np.random.default_rng(1).normal(0, 0.003, len(grams))).round(2)
+    signals = {"permeate_mass": signal(seconds, grams / 1e3)}
+    measured = batch(signals, area="40 cm^2", conditions=AT_1_BAR)
+    assert measured.flux["rt"].to_numpy() == pytest.approx(6e12, rel=0.02)
+    assert measured.resistances.rt == pytest.approx(6e12, rel=0.02)
+
+
+def test_a_balance_that_drops_a_decimal_under_load():
+    seconds = np.arange(0, 600.0, 5)
+    grams = 915 + weighed(seconds, 2.54e12)
+    signals = {
+        "permeate_mass": signal(
+            seconds, np.where(grams < 1000, grams.round(2), grams.round(1)) / 1e3
+        )
+    }
+    measured = batch(signals, area="40 cm^2", conditions=AT_1_BAR, phase=[phase("water", 0, 600)])
+    assert measured.resistances.rm == pytest.approx(2.54e12, rel=0.003)
+    assert measured.flags == []
+
+
+@pytest.mark.parametrize(("step", "cycle_s"), [(2, 1370), (30, 1370), (5, 1700)])
+def test_refills_on_a_balance_lose_no_flux_and_leave_rt_that_of_the_end(step, cycle_s):
+    seconds = np.arange(0, 7200.0, step)
+    rt = 5e12 * (1 + 0.3 * seconds / 7200 + 0.5 * (seconds % cycle_s) / cycle_s)
+    grams = weighed(seconds, rt, on=seconds % cycle_s < 1500)
+    grams = (grams + np.random.default_rng(0).normal(0, 0.003, len(grams))).round(2)
+    signals = {"permeate_mass": signal(seconds, grams / 1e3)}
+    measured = batch(signals, area="40 cm^2", conditions=AT_1_BAR)
+    assert measured.resistances.rt == pytest.approx(rt[-1], rel=0.01)
+    assert "uncertain by" not in said(measured) and "left out" not in said(measured)
+
+
+def test_five_readings_show_that_water_has_not_settled():
+    seconds = np.arange(0, 601.0, 150)
+    flux = signal(seconds, noisy(1e5 / MU / (1e12 * (1 + seconds / 2000))))
+    measured = batch({"flux": flux}, conditions=AT_1_BAR, phase=[phase("water", 0, 600)])
+    assert measured.resistances.rm == pytest.approx(1.3e12, rel=0.02)
+    assert "had not settled" in said(measured)
+
+
+def test_days_off_with_a_meters_offset_and_a_static_head_are_no_running_days():
+    random, seconds = np.random.default_rng(0), DAY * np.arange(32)
+    on = random.random(32) < 0.5
+    lmh = np.where(on, random.uniform(20, 50, 32), random.uniform(0.5, 1.8, 32))
+    signals = {
+        "flux": signal(seconds, lmh * LMH),
+        "tmp": signal(seconds, np.where(on, lmh, 15) * 1e3),
+    }
+    assert list(seconds_of(stretch(signals).flux["time_us"])) == list(seconds[on])
+
+
+def test_a_train_that_runs_for_one_reading_at_a_time_has_flux():
+    seconds = np.arange(0, 2 * DAY, 300)
+    on = seconds % 3600 == 0
+    signals = {
+        "flux": signal(seconds, noisy(50 * LMH * on)),
+        "tmp": signal(seconds, noisy(5e4 * on)),
+    }
+    assert len(stretch(signals).flux) == 48
+
+
 @pytest.mark.parametrize("refilled", [1500, 3000, 3300])
 def test_rt_is_that_of_the_end_after_a_refill(refilled):
     seconds = np.arange(0, 3600.0, 5)
