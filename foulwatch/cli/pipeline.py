@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -34,7 +35,9 @@ def demo(context: typer.Context, workspace: WorkspaceOption = None) -> None:
         say(f"Wrote simulated logs and run sheets to {folder}. They are examples to copy.")
         yield from (written.first, written.later)
 
-    tell(*run_main_job(chosen, arrivals()))
+    stored, fitted, *later = run_main_job(chosen, arrivals())
+    # The second refit has more runs, so only its verdicts still hold.
+    tell(stored, replace(fitted, details=[]), *later)
 
 
 def ingest(

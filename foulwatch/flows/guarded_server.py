@@ -45,7 +45,8 @@ def _serve(port: int, temporary: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    application = for_own_pages_only(create_app(ephemeral=temporary, final=True), port)
+    # `final` spends time on freeing memory, which only a lasting server repays.
+    application = for_own_pages_only(create_app(ephemeral=temporary, final=not temporary), port)
     uvicorn.run(application, host=LOOPBACK, port=port, log_level="warning", lifespan="on")
 
 

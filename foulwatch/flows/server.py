@@ -40,6 +40,7 @@ def configure(workspace: Workspace) -> None:
         "DO_NOT_TRACK": "1",
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",  # none is used, and it takes seconds
+        "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # which would load every plug-in
         "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",
     }
     for name, value in defaults.items():
