@@ -42,6 +42,7 @@ def best_time(job, repeats=3):
 class Usage:
     seconds: float = 0.0
     mb: float = 0.0
+    cpu_s: float = 0.0
 
 
 @contextmanager
@@ -61,13 +62,19 @@ def peak_memory(pid):
     done.set()
 
 
+def quickest(usages):
+    return min(usages, key=lambda usage: usage.seconds)
+
+
 def python(*arguments, **environment):
     """Run Python as a user would, start-up included."""
     command = [sys.executable, *map(str, arguments)]
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    before = os.times()
     process = subprocess.Popen(command, env=os.environ | environment, **output)
     with peak_memory(process.pid) as usage:
         said, _ = process.communicate()
+    usage.cpu_s = sum(os.times()[2:4]) - sum(before[2:4])
     if process.returncode:
         raise RuntimeError(said)
     return usage

@@ -1,6 +1,5 @@
-"""What `serve` and `run` cost when there is little or nothing to do."""
+"""What `serve` costs when there is nothing to do."""
 
-import shutil
 import sqlite3
 import tempfile
 from contextlib import closing
@@ -8,36 +7,15 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.harness import Result, foulwatch
+from benchmarks.commands import as_commands
+from benchmarks.harness import Result
 from foulwatch.workspace import Workspace
 from tests.commands import Cli
 from tests.flows.servers import QUIET, running, until
 from tests.listeners import web_listener
-from tests.rigs import train_log, write_batch, write_campaign, write_train
+from tests.rigs import train_log, write_campaign, write_train
 
 PASSES = 500
-STEPS = ("ingest", "refit", "report")
-PEER = "ingest, refit and report as commands"
-
-
-def as_commands(root):
-    return sum(foulwatch(root, step).seconds for step in STEPS)
-
-
-def main_job(folder):
-    """Each on a workspace whose Prefect has been started before."""
-    write_batch(folder / "run" / "inbox", "first")
-    foulwatch(folder / "run", "run")
-    shutil.copytree(folder / "run", folder / "steps")
-    foulwatch(folder / "steps", "ingest"), foulwatch(folder / "steps", "refit")
-    for name in ("run", "steps"):
-        write_batch(folder / name / "inbox", "second", bar=1.3, day="2026-03-09")
-    ours, theirs = foulwatch(folder / "run", "run").seconds, as_commands(folder / "steps")
-    yield Result("`run`, one new run", ours, "s", PEER, theirs, "ratio 1.5", ours <= 1.5 * theirs)
-    ours, idle = foulwatch(folder / "run", "run").seconds, as_commands(folder / "steps")
-    for peer, seconds in ((PEER, theirs), ("the same with nothing to do", idle)):
-        met = ours <= seconds / 4
-        yield Result("`run`, nothing to do", ours, "s", peer, seconds, "ratio 0.25", met)
 
 
 def footprint(serve, root):
@@ -74,5 +52,4 @@ def serving(folder):
 
 def run():
     with tempfile.TemporaryDirectory() as scratch:
-        yield from main_job(Path(scratch))
         yield from serving(Path(scratch))
