@@ -7,7 +7,10 @@ from tests.modeling.measured.rigs import LMH, water_at
 
 RM, RIF, RRF = 3e12, 1.5e12, 4e12
 EDGES = (0, 1200, 4800, 6000)
-HABITS = ("plain", "set points", "swings", "refill", "compaction", "knocks", "dropout", "dropout")
+HABITS = (
+    *("plain", "set points", "swings", "refill", "compaction", "knocks", "slugs", "two ranges"),
+    *("dropout", "dropout"),
+)
 
 
 def bench_trial(seed):
@@ -98,9 +101,13 @@ def _weighed(random, grams, grams_per_s, step, habit, what):
         grams, digit = in_drops(random, grams, random.uniform(0.02, 0.06)), 0.01
     else:
         digit = pick(random, (0.01, 0.1))
+    if habit == "slugs":
+        grams = in_drops(random, grams, grams_per_s * log_uniform(random, 1, 10), uneven=0.7)
     vessel_g = log_uniform(random, max(0.5, 30 * digit, 4 * step * grams_per_s), grams[-1])
     what.append(f"vessel of {vessel_g:.3g} g")
     grams = in_vessels(grams, vessel_g) + random.normal(0, 0.5 * digit, len(grams))
     if habit == "knocks":
         grams[random.integers(len(grams), size=4)] += random.uniform(-50, 50, 4)
+    if habit == "two ranges":
+        digit = np.where(grams > random.uniform(0.2, 0.95) * vessel_g, 0.1, 0.01)
     return np.round(grams / digit) * digit

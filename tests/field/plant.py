@@ -9,7 +9,7 @@ from tests.modeling.measured.rigs import water_at
 DAY, AREA = 86_400, 100.0
 HABITS = (
     *("on and off days", "set points", "swings", "swings in cycles", "cycles", "on and off hours"),
-    *("dropout", "dropout", "dropout", "logged on change", "swings under a slow gauge"),
+    *("dropout", "dropout", "dropout in RO", "logged on change", "swings under a slow gauge"),
 )
 _DAYS = {60: 3, 300: 8, 900: 14, 3600: 28, DAY: 90}
 
@@ -40,7 +40,13 @@ def plant_trial(seed):
         channels["permeate_volume"] = np.append(0, litres[:-1]).round() + 12_000
     else:
         channels["permeate_flow"] = gauge(lmh * AREA, lmh.max() * AREA)
-    if habit == "dropout":
+    if habit == "dropout in RO":  # at a recovery of 75 %, with 0.45 bar per mS/cm
+        salt = 2 * level
+        channels["retentate_flow"] = gauge(lmh * AREA / 3, lmh.max() * AREA / 3)
+        channels["feed_conductivity"] = gauge(np.full(count, salt), salt)
+        channels["permeate_conductivity"] = gauge(np.full(count, salt / 10), salt / 10)
+        bar = bar + 0.45 * salt * (np.log(4) / 0.75 - 0.1)
+    if "dropout" in habit:
         back = 0.3 * level
         channels["feed_pressure"] = gauge(1.1 * bar + back, level)
         channels["retentate_pressure"] = gauge(0.9 * bar + back, level)
@@ -53,13 +59,16 @@ def plant_trial(seed):
     if "cycles" in habit and random.random() < 0.5:
         channels["mode"], what = mode, f"{what}, modes"
         sheet += "\n[modes]\nfeed = [1]\nbackwash = [2]"
+    if habit == "dropout in RO":
+        sheet += '\ntemperature_factor = "viscosity"\n[feed]\nosmotic_pressure = "0.45 bar/(mS/cm)"'
     failed, log_keys = np.zeros(count, bool), ""
     if habit == "logged on change":
         channels = {name: _on_change(seconds, values) for name, values in channels.items()}
         log_keys = pick(random, ("", 'hold = "8 h"'))
         what = f"{what}, {log_keys or 'no hold'}"
-    if habit == "dropout":
-        words, rows = drop_out(random, channels, list(channels)[seed // len(HABITS) % 5])
+    if "dropout" in habit:
+        name = list(channels)[seed // len(HABITS) % len(channels)]
+        words, rows = drop_out(random, channels, name)
         what, failed[rows] = f"{what}, {words}", True
         failed[:-1] |= failed[1:] & is_total  # a total's step needs the readings at both ends
 

@@ -12,7 +12,7 @@ TOLERANCE = 0.02
 UNITS = {
     "permeate_mass": "g",
     "permeate_volume": "L",
-    "permeate_flow": "L/h",
+    **dict.fromkeys(("permeate_flow", "retentate_flow"), "L/h"),
     "temperature": "degC",
     "mode": None,
     **dict.fromkeys(("tmp", "feed_pressure", "retentate_pressure", "permeate_pressure"), "bar"),
@@ -95,7 +95,7 @@ def in_vessels(grams, vessel_g):
     return grams % vessel_g
 
 
-def in_drops(random, grams, drop_g):
-    count = int(grams.max() / drop_g * 1.05) + 10
-    fallen = np.append(0, np.cumsum(random.normal(drop_g, 0.02 * drop_g, count)))
+def in_drops(random, grams, drop_g, uneven=0.02):
+    count = int(grams.max() / drop_g * 1.3) + 10
+    fallen = np.append(0, np.cumsum(drop_g * random.uniform(1 - uneven, 1 + uneven, count)))
     return fallen[np.searchsorted(fallen, grams, side="right") - 1]
