@@ -23,7 +23,8 @@ class Baseline:
     """The stored run nearest in conditions scaled to their ranges, the latest on a tie.
 
     Its flux is read at the same time on feed, and held at its last value after that. At constant
-    flux its resistance is repeated instead, and goes on rising. A curve keeps either under `flux`.
+    flux its resistance is repeated instead: after the same filtrate or, where runs have cycles, the
+    same time. A curve keeps either under the key `flux`.
     """
 
     domain: Domain
@@ -41,9 +42,12 @@ class Baseline:
         places = np.array([curve["place"] for curve in self.curves])
         distances = np.sum((places - _place(plan, self.domain)) ** 2, axis=1)
         nearest = self.curves[int(np.argmax(distances <= distances.min() + 1e-9))]
-        curve = np.interp(plan.column("feed_s"), nearest["feed_s"], nearest["flux"])
+        feed_s = np.array(nearest["feed_s"])
+        if plan.holds_flux and nearest.get("set_flux") and not self.domain.longest_phase_s:
+            feed_s *= nearest["set_flux"] / plan.column("flux").mean()
+        curve = np.interp(plan.column("feed_s"), feed_s, nearest["flux"])
         what = "the resistance of " if plan.holds_flux else ""
-        answer = self.domain.answer(plan, curve, nearest["feed_s"][-1])
+        answer = self.domain.answer(plan, curve, feed_s[-1])
         return replace(answer, note=f"It repeats {what}{nearest['run']}.")
 
     def parameters(self) -> list[Parameter]:
@@ -64,8 +68,13 @@ def _curve(run: Run, domain: Domain) -> Plain:
     schedule, rows = run.plan.schedule, len(run.flux)
     groups = schedule["phase"].to_numpy() * _POINTS + np.arange(rows) * _POINTS // rows
     feed_s, flux = means_by(groups, np.column_stack([schedule["feed_s"], domain.learned(run)])).T
-    place = _place(run.plan, domain)
-    return {"run": run.name, "place": place, "feed_s": rounded(feed_s, 8), "flux": rounded(flux)}
+    return {
+        "run": run.name,
+        "place": _place(run.plan, domain),
+        "feed_s": rounded(feed_s, 8),
+        "flux": rounded(flux),
+        "set_flux": float(run.plan.column("flux").mean()) if run.plan.holds_flux else None,
+    }
 
 
 def _place(plan: Plan, domain: Domain) -> list[float]:

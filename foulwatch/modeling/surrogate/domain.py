@@ -13,6 +13,7 @@ from foulwatch.modeling.measured.water import viscosity
 from foulwatch.modeling.numerics.signals import Array, Mask
 from foulwatch.modeling.prediction.model import FLUX, TMP, Plain, Plan, Prediction, Response, Run
 from foulwatch.modeling.surrogate.conditions import labels, shown_as
+from foulwatch.modeling.surrogate.onward import carried_on
 from foulwatch.units import ZERO_CELSIUS, Conversion
 
 # How closely a rig repeats a set point: in the condition's own unit, else as a share of its value.
@@ -131,19 +132,11 @@ class Domain:
     def answer(self, plan: Plan, learned: Array, known_s: float = np.inf) -> Prediction:
         """The reverse of `learned`. At constant flux it is Darcy's law, TMP = μ J R.
 
-        Past the longest filtration on record, or past `known_s` on feed, R keeps its last rate of
-        rise. If it levelled off, a limit of pressure would seem never to be reached.
+        R is `carried_on` past the longest run, or past `known_s` on feed if that is sooner.
         """
         if not plan.holds_flux:
             return Prediction(learned)
-        if self.longest_phase_s is None:
-            resistance = _rising_on(plan.column("feed_s"), learned, min(known_s, self.feed_s[1]))
-        else:
-            edges = np.flatnonzero(np.diff(plan.column("phase"))) + 1
-            phases = zip(
-                *(np.split(v, edges) for v in (plan.column("phase_s"), learned)), strict=True
-            )
-            resistance = np.concatenate([_rising_on(*own, self.longest_phase_s) for own in phases])
+        resistance = carried_on(plan, learned, min(known_s, self.feed_s[1]), self.longest_phase_s)
         return Prediction(plan.column("flux"), tmp=resistance * self._drag(plan))
 
     def _drag(self, plan: Plan) -> Array:
@@ -171,17 +164,6 @@ class Domain:
     @classmethod
     def from_data(cls, data: Plain) -> Domain:
         return cls(**{**data, "factors": [Factor(**factor) for factor in data["factors"]]})
-
-
-def _rising_on(seconds: Array, values: Array, known_s: float) -> Array:
-    """Past `known_s`, the straight line through the last third of the values before it."""
-    count = int(np.searchsorted(seconds, known_s, side="right"))
-    if count < 2 or count == len(seconds):
-        return values
-    last = slice(count - max(count // 3, 2), count)
-    rate = max(np.polyfit(seconds[last], values[last], 1)[0], 0.0)
-    onward = values[last].mean() + rate * (seconds[count:] - seconds[last].mean())
-    return np.concatenate([values[:count], onward])
 
 
 def _factor(name: str, plans: Sequence[Plan], by_run: Sequence[Array | None]) -> Factor:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -138,6 +139,22 @@ def test_the_share_of_fouling_that_backwashes_leave_is_fitted():
     (fit,) = contest(["cake"], runs).fits
     assert {p.name: p.value for p in fit.parameters}["kept"] == pytest.approx(0.25, abs=0.01)
     assert predicted(fit, plans[55]).tmp == pytest.approx(truth(plans[55], 55), rel=0.01)
+
+    # The limit is met just before the end of the twentieth cycle, if the backwashes go on.
+    limit = pressure(70, 20, 1e12 * (1 + 70 * (1100 + 0.25 * 1200 * 19) / HOUR / 40))
+    for each in (fit, *contest(["baseline"], runs).fits):
+        predict = partial(predicted, each)
+        found = time_to_pressure(plans[70], predict(plans[70]), limit, predict)
+        assert found.expected == pytest.approx(19 * 1200 + 1100, rel=0.06)
+        assert "last cycle repeated" in found.sentence("it")
+
+
+def test_a_single_run_is_repeated_at_another_flux_by_its_filtrate():
+    def truth(plan, lmh):
+        return pressure(lmh, 20, 1e12 * (1 + lmh * plan.column("feed_s") / HOUR / 40))
+
+    (fit,) = contest(["baseline"], [measured(held_plan(50), 50, truth(held_plan(50), 50))]).fits
+    assert predicted(fit, held_plan(70)).tmp == pytest.approx(truth(held_plan(70), 70), rel=0.02)
 
 
 def test_what_is_held_is_told_from_the_logs_before_the_sheet():
