@@ -11,6 +11,7 @@ from pathlib import Path
 from statistics import median
 
 import httpx
+import psutil
 import pyarrow
 from pyarrow import csv
 
@@ -25,7 +26,7 @@ TRAINS = int(os.environ.get("FOULWATCH_BENCH_TRAINS", "20"))
 FEW = 4
 # The year ends late in a stretch of 32 days, where new readings cause the most work.
 START, DAYS = "2025-01-29 12:00", 365
-NEW_MINUTES, PASSES = 5, 3
+NEW_MINUTES, PASSES = 5, 2
 
 
 class Plant:
@@ -60,13 +61,16 @@ def overview(cli):
     return Result("The overview", ms, "ms", target="150 ms", met=ms <= 150)
 
 
+def rows_stored(cli):
+    return cli.query("select sum(rows_stored) as n from files").n[0]
+
+
 def served_pass(cli, plant):
     """From the new lines to the heartbeat that ends their pass: the look, the flow and the reports.
 
     `serve` is paused while the lines are added, so that one pass finds all of them.
     """
-    import psutil
-
+    before = rows_stored(cli)
     with web_listener() as monitor:
         cli.workspace.settings_file.write_text(
             f'schedule.ingest_every = "1 s"\nnotify.heartbeat = "{monitor.url}"'
@@ -79,7 +83,9 @@ def served_pass(cli, plant):
             plant.log_on()
             process.resume()
             until(serve, lambda: len(monitor.paths) > beats, every=0.05)
-            return time.perf_counter() - start
+            seconds = time.perf_counter() - start
+    assert rows_stored(cli) == before + TRAINS * NEW_MINUTES
+    return seconds
 
 
 def run():
