@@ -120,3 +120,16 @@ def test_each_excursion_is_sent_once_even_if_it_was_over_before_its_log_came(cli
         own = alerts[alerts["kind"] == "limit-crossed"]
         assert list(own["time"].dt.strftime("%d %H:%M")) == ["07 08:00", "10 15:00"]
         assert list(own["open"]) == [False, True]
+
+
+def test_a_surge_that_is_flagged_crosses_its_limit_and_a_dead_gauge_does_not(tmp_path):
+    table = log()[:"2026-01-07"].copy()
+    table.loc["2026-01-06 05:10":"2026-01-06 05:12", "tmp"] = 0.9
+    table.loc["2026-01-07 01:00":"2026-01-07 12:00", "tmp"] = 0.0
+    folder = write(tmp_path, table)
+    limit = 'limit = [{ channel = "tmp", below = "0.05 bar", above = "0.6 bar" }]\n# ['
+    (folder / "run.toml").write_text(SHEET.replace("limit = [", limit))
+    run = foulwatch.measure(folder)
+    assert {"spike", "stuck sensor"} <= set(run.flags["reason"])
+    (message,) = run.view("alerts").query("kind == 'limit-crossed'")["message"]
+    assert "from 2026-01-06 05:10 to 2026-01-06 05:12, and reached 0.9 bar" in message

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from foulwatch.channels import split_stage
+from foulwatch.channels import Channel, split_stage
 from foulwatch.common.records import Flag, Note
 from foulwatch.ingest.logs import NO_READING
 from foulwatch.ingest.merging import MergedLog, trusted_times
@@ -40,6 +40,7 @@ Rules = dict[tuple[str, str], Rule]
 STUCK = "stuck sensor"
 _IMPOSSIBLE = "out of range"
 _STANDING_FLUX = 0.3 * LMH
+_NEXT_TO_ZERO = 0.05  # of a channel's usual reading
 _DEAD_SHARE = 0.02  # of a channel's readings; from here on a dead sensor is warned of
 
 
@@ -47,12 +48,14 @@ _DEAD_SHARE = 0.02  # of a channel's readings; from here on a dead sensor is war
 class Validated:
     """Each channel's readings, NaN where flagged, and the flags that end inside the window.
 
-    The channels of a log with `hold` are given at evenly spaced instants.
+    The channels of a log with `hold` are given at evenly spaced instants. `watched` holds those
+    that have a limit, with their doubted readings too.
     """
 
     channels: Mapping[str, Series]
     flags: Sequence[Flag]
     notes: Sequence[Note] = ()
+    watched: Mapping[str, Series] = field(default_factory=dict)
 
 
 def validate(
@@ -69,6 +72,8 @@ def validate(
                 found.record(name, reason, log.time_us[own], rows[own])
         found.flags += missing(log, window)
 
+    limited = {one.channel for one in sheet.limit}
+    possible = {name: series for name, series in found.channels.items() if name in limited}
     found.leave_out("spike", spikes(found.sound))
     if sheet.modes:
         mode = found.sound["mode"]
@@ -87,7 +92,17 @@ def validate(
     # What lies wholly in a stretch's margin is judged better by the stretch that it belongs to.
     has_rows = any(len(log.time_us[window.rows(log.time_us)]) for log in logs)
     notes = [Note("warning", text) for text in dict.fromkeys(found.warnings) if has_rows]
-    return Validated(found.channels, found.flags, [*notes, *unheld_changes(sheet, logs)])
+    watched = {n: _for_limits(possible[n], found.channels[n], sheet.channel(n)) for n in possible}
+    return Validated(found.channels, found.flags, [*notes, *unheld_changes(sheet, logs)], watched)
+
+
+def _for_limits(possible: Series, sound: Series, channel: Channel) -> Series:
+    """A surge looks like a spike, and a meter at the end of its scale like a stuck one. Both are
+    what a limit is set for, so of the doubted readings only a dead sensor's zeros stay out."""
+    size = np.abs(channel.conversion.from_si(possible.values))
+    usual = np.median(size[size > 0]) if (size > 0).any() else 0.0
+    dead = np.isnan(sound.values) & (size <= _NEXT_TO_ZERO * usual)
+    return replace(possible, values=np.where(dead, np.nan, possible.values))
 
 
 def lasting_faults(flags: Sequence[Flag], window: Window) -> list[Flag]:

@@ -31,8 +31,12 @@ def measure_batch(
     timeline: Timeline,
     finished: bool,
     earlier_rm: EarlierRm | None,
+    watched: Mapping[str, Signal] | None = None,
 ) -> Measurement:
-    """Measure a run from its validated signals. An open run gets no end-of-feed figures."""
+    """Measure a run from its validated signals. An open run gets no end-of-feed figures.
+
+    Limits are held against the `watched` signals, where there are such.
+    """
     phases = find_phases(signals, sheet, timeline)
     points, flags, ledger = usable_flux(signals, sheet, timeline, phases)
     flux = points.table()
@@ -45,7 +49,7 @@ def measure_batch(
     firsts = (signal.time_us[0] for signal in signals.values() if len(signal.time_us))
     accounts = tally(ledger, run_span(sheet, timeline, firsts), sheet.zone)
     notes[:0] = notes_on(points) + notes_on_cuts(points, flags) + account_notes(accounts, sheet)
-    spells = limit_spells(signals, sheet, flux, table)
+    spells = limit_spells({**signals, **(watched or {})}, sheet, flux, table)
     return Measurement(flux, table, None, resistances, flags, notes, accounts, spells=spells)
 
 

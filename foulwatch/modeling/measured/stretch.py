@@ -22,9 +22,17 @@ from foulwatch.sheet.run import RunSheet
 
 
 def measure_stretch(
-    signals: Mapping[str, Signal], sheet: RunSheet, timeline: Timeline, start_us: int, end_us: int
+    signals: Mapping[str, Signal],
+    sheet: RunSheet,
+    timeline: Timeline,
+    start_us: int,
+    end_us: int,
+    watched: Mapping[str, Signal] | None = None,
 ) -> Measurement:
-    """What lies from `start_us` up to `end_us`. The signals should reach beyond both."""
+    """What lies from `start_us` up to `end_us`. The signals should reach beyond both.
+
+    Limits are held against the `watched` signals, where there are such.
+    """
     phases = find_phases(signals, sheet, timeline)
     points, flags, ledger = usable_flux(signals, sheet, timeline, phases, (start_us, end_us))
     flux = points.table()
@@ -40,7 +48,7 @@ def measure_stretch(
     first_us, last_us = run_span(sheet, timeline, ())
     accounts = tally(ledger, (max(first_us, start_us), min(last_us, end_us)), sheet.zone)
     stages = stage_table(points, (start_us, end_us)) if sheet.stage else None
-    spells = limit_spells(signals, sheet, flux, table, (start_us, end_us))
+    spells = limit_spells({**signals, **(watched or {})}, sheet, flux, table, (start_us, end_us))
     return Measurement(flux, table, days, None, flags, notes, accounts, stages, spells)
 
 

@@ -67,7 +67,8 @@ def compute_batch(
     why_open = _why_open(sheet, timeline, signals)
     excluded, on_exclusions = exclusions(sheet, timeline, validated.channels)
     signals = without_flagged(signals, excluded) if excluded else signals
-    measured = measure_batch(signals, sheet, timeline, not why_open, lent)
+    watched = without_flagged(as_signals(validated.watched), excluded)
+    measured = measure_batch(signals, sheet, timeline, not why_open, lent, watched)
     flags = [*validated.flags, *excluded, *gaps(logs, EVERYTHING, {}), *measured.flags]
     doubts = [*temperature_mistakes(sheet, logs), *disagreements(sheet, validated.channels)]
     notes = [*doubts, *validated.notes, *on_exclusions]
@@ -97,7 +98,7 @@ def compute_batch(
 
         # The tank is followed from the flux, so the net driving pressure takes a second look.
         osmotic, assumed = osmotic_signals(run)
-        measured = measure_batch(signals | osmotic, sheet, timeline, not why_open, lent)
+        measured = measure_batch(signals | osmotic, sheet, timeline, not why_open, lent, watched)
         run, notes = as_run(measured), [*notes, *assumed]
     indices = [] if why_open else bench_indices(run, measured.flux)
     notes = [*measured.notes, *notes]

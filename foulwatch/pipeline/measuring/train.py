@@ -34,8 +34,10 @@ def compute_stretch(opened: OpenedRun, number: int, earlier: Sequence[Flag] = ()
     sheet = opened.sheet
     window, logs = stretch(number, sheet.zone), opened.logs.merged(number)
     validated = validate(sheet, logs, window, earlier)
-    signals = as_signals(validated.channels)
-    measured = measure_stretch(signals, sheet, opened.timeline, window.start_us, window.end_us)
+    signals, watched = as_signals(validated.channels), as_signals(validated.watched)
+    measured = measure_stretch(
+        signals, sheet, opened.timeline, window.start_us, window.end_us, watched
+    )
     notes = [*temperature_mistakes(sheet, logs), *validated.notes, *measured.notes]
     return Stretch(number, window, logs, [*validated.flags, *measured.flags], notes, measured)
 
