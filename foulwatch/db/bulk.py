@@ -57,7 +57,8 @@ def _insert_values(driver: Any, table: str, columns: Columns, same: Mapping[str,
         if len(rows):
             # OR FAIL spares each statement its own journal. A failure undoes the transaction.
             statement = f"INSERT OR FAIL INTO {table} ({names}) VALUES {', '.join([row] * each)}"
-            driver.executemany(statement, map(memoryview, rows.reshape(-1, each * len(columns))))
+            batches = rows.reshape(-1, each * len(columns))
+            driver.executemany(statement, (batch.data for batch in batches))
 
 
 def _copy(driver: Any, table: str, columns: Columns, same: Mapping[str, int]) -> None:
