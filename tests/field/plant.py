@@ -41,7 +41,7 @@ def plant_trial(seed):
     else:
         channels["permeate_flow"] = gauge(lmh * AREA, lmh.max() * AREA)
     if habit == "dropout in RO":  # at a recovery of 75 %, with 0.45 bar per mS/cm
-        salt = 2 * level
+        salt = level
         channels["retentate_flow"] = gauge(lmh * AREA / 3, lmh.max() * AREA / 3)
         channels["feed_conductivity"] = gauge(np.full(count, salt), salt)
         channels["permeate_conductivity"] = gauge(np.full(count, salt / 10), salt / 10)

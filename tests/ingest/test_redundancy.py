@@ -141,6 +141,12 @@ def test_no_day_borrows_a_reading_for_a_sensor_that_was_dead_from_the_start(name
     assert run.notes["message"].str.contains("A log was left out. late.csv").any()
 
 
+def test_two_days_of_an_unknown_code_in_a_daily_log():
+    log = ro_log(step="24h").drop(columns="feed_flow")
+    log.loc[10:11, "permeate_flow"] = 8388.607
+    assert judged(log)[0] == {"permeate_flow": [10, 11]}
+
+
 def test_stages_are_checked_and_a_booster_pump_is_allowed():
     levels = {
         "stage_1_feed_pressure": 14e5,

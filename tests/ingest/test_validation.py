@@ -272,3 +272,8 @@ def test_a_thermometer_that_stops_dead_is_kept_with_a_warning():
     assert doubts(temperature=temperature) == ""
     temperature[300:] = temperature[300]
     assert "does not change at all from 1970-01-01 00:25" in doubts(temperature=temperature)
+
+
+def test_so_is_a_gauge_that_runs_out_of_range():
+    tmp = np.minimum(noisy(1e5) * np.linspace(1, 2, len(RUNNING)), 1.8e5)
+    assert "`tmp`, which is noisy elsewhere, does not change" in doubts(tmp=tmp)

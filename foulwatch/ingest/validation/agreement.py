@@ -9,7 +9,7 @@ import numpy as np
 from foulwatch.channels import FLUX_SOURCES, PRESSURES
 from foulwatch.common.records import Note
 from foulwatch.ingest.validation.dropouts import dead_stretches
-from foulwatch.ingest.validation.series import Series, Values, flows
+from foulwatch.ingest.validation.series import METERED, Series, Values, flows
 from foulwatch.sheet.moments import from_us
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, SECOND_US
@@ -29,7 +29,7 @@ def disagreements(sheet: RunSheet, channels: Mapping[str, Series]) -> Iterator[N
         # Between two gauges, the atmosphere or a common head cancels.
         if gauge == "tmp" or "permeate_pressure" not in sound:
             yield from _at_rest(gauge, sound[gauge], flow)
-    for name in ("temperature", *PRESSURES):
+    for name in ("temperature", *PRESSURES, *METERED):
         if name in sound:
             yield from _frozen(sheet, name, sound[name])
 
@@ -102,7 +102,7 @@ def _at_rest(name: str, pressure: Series, flow: Series) -> Iterator[Note]:
 
 
 def _frozen(sheet: RunSheet, name: str, series: Series) -> Iterator[Note]:
-    is_gauge = name in PRESSURES
+    is_gauge = name != "temperature"
     if not series.held and (dead := list(dead_stretches(series, 0.25 * series.working_level))):
         longest = max(dead, key=lambda run: run[1] - run[0])
         start, end = (from_us(series.time_us[row], sheet.zone) for row in longest)

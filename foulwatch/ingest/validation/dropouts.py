@@ -42,7 +42,7 @@ _FEWEST_BESIDE = 10
 _MOSTLY = 0.8
 _RECURRING = 10  # so many zeros in a flow or pressure are part of how the plant is run
 _LEAST_DROPOUT = 4  # equal readings; fewer are a spike
-_LEAST_DEAD = 60  # equal readings, which noise of a third of a digit does not give by chance
+_LEAST_DEAD = 10  # equal readings; fewer are never unlikely enough
 _DEAD_IN_A_TRAIN_US = 6 * _HOUR_US
 _BY_CHANCE = 1e-11
 _BY_CHANCE_AFTER_A_LEAP = 2e-4
@@ -50,6 +50,7 @@ _SIDE = 40  # readings that show how a sensor behaved beside its still stretch
 _CHANGING = 0.45  # the share of readings in which a noisy sensor changes
 _LEAP = 0.2  # of the reading
 _LEAP_K = 4.0  # changes viscosity, and so flow or pressure, by a tenth
+_BEYOND_BELIEF = 50  # no cleaning raises the flow so many times
 _STEADY = 0.05
 _MOVED = 0.25
 _FEED_SIDE = ("feed_flow", "retentate_flow", "feed_pressure", "retentate_pressure")
@@ -60,8 +61,8 @@ _FOLLOWED = (*PRESSURES, "temperature")  # by the flow, or by another gauge
 def dropouts(name: str, channels: Channels, is_train: bool) -> Mask:
     """The readings of a channel that has dropped out or stopped dead, as others bear out.
 
-    Besides the rules below, a noisy gauge is dead after `_LEAST_DEAD` equal readings if flow or
-    another gauge moves meanwhile. Values that are held repeat by design.
+    Besides the rules below, a noisy gauge that stands still is dead if flow or another gauge moves
+    meanwhile. Values that are held repeat by design.
     """
     series, quantity = channels[name], split_stage(name)[1]
     if len(series) < _LEAST_DROPOUT or quantity not in (*HYDRAULIC, *ANALOG, *CUMULATIVE):
@@ -72,6 +73,8 @@ def dropouts(name: str, channels: Channels, is_train: bool) -> Mask:
     if quantity in PRESSURES and not series.held:
         for first, last in dead_stretches(series, above=_MOVED * series.working_level):
             found[first + 1 : last + 1] |= _others_move(name, channels, first, last)
+    if is_train and name in METERED:
+        found |= _beyond_belief(series, channels)
     if is_train and not series.held:
         working = permeating(channels, series.time_us) & ~found
         found[working] |= _frozen(quantity, series[working])
@@ -185,6 +188,21 @@ def _at_work(name: str, channels: Channels) -> Mask:
     return np.logical_and.reduce([filtering(channels, time_us), *running])
 
 
+def _beyond_belief(flow: Series, channels: Channels) -> Mask:
+    """Flow of `_BEYOND_BELIEF` times its median under pressure, with no more pressure behind it.
+
+    It is a logger's own code for no reading, or a counter that wrapped.
+    """
+    gauge = next((channels[name] for name in _DRIVING if name in channels), None)
+    if gauge is None or flow.values.max() < _BEYOND_BELIEF * typical(flow.values):
+        return np.zeros(len(flow), bool)
+    pressure = gauge.at(flow.time_us)
+    running = gauge.at_work(flow.time_us) & (flow.values > flow.at_rest)
+    usual_flow, usual_pressure = typical(flow.values[running]), typical(pressure[running])
+    high = running & (flow.values > _BEYOND_BELIEF * usual_flow)
+    return high & (np.abs(pressure - usual_pressure) < _MOVED * usual_pressure)
+
+
 def _leapt(name: str, channels: Channels) -> Mask:
     """Equal readings, reached or left by a leap that the rest of the rig does not notice.
 
@@ -274,10 +292,11 @@ def _is_leap(quantity: str, one: Values, other: Values) -> Mask:
 
 
 def dead_stretches(series: Series, above: float = 0.0) -> Iterator[tuple[int, int]]:
-    """The first and last of `_LEAST_DEAD` equal readings, right beside which there was noise."""
+    """The first and last of more equal readings than the noise beside them gives `_BY_CHANCE`."""
     first, last = series.still_runs(_LEAST_DEAD)
     # A coarse sensor has thousands of these, and is ruled out at once by how seldom it changes.
     busy = (_changing(series, first, last) >= _CHANGING) & (np.abs(series.values[first]) > above)
+    busy &= _chance(series, first, last) < _BY_CHANCE
     for start, end in zip(first[busy].tolist(), last[busy].tolist(), strict=True):
         if _noisy_beside(series, start, end):
             yield start, end

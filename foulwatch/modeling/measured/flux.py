@@ -152,7 +152,7 @@ def _rules(points: Points, step_s: float) -> Indices:
     is_gauged = any(name in rig.sheet.mapped for name in PRESSURES)
     for member in filter(np.any, members):
         flux, tmp = points.flux[member], rig.tmp[member]
-        flowing = (flux > 0) & ~no_flow(flux, tmp, step_s)
+        flowing = (flux > 0) & ~no_flow(flux, tmp, step_s, is_total=rig.spans is not None)
         running = flowing & ~no_pressure(tmp, flowing)
         dipped = dips(flux, tmp, running, step_s, is_train)
         # The user says that this is filtration, and a gauge agrees: the meter may be at fault.

@@ -23,6 +23,8 @@ _PRECISE = 0.005
 # or until it disagrees, by so many errors, with a narrower one that was at least this precise.
 _DISAGREEMENT = 3.5
 _TRUSTED = 0.012
+# No parabola follows a rate that changes by this factor within its window.
+_STEEPEST = 2.5
 _MOST_BENT = 0.05
 
 
@@ -37,8 +39,15 @@ def local_slopes(steps: Increments, noise: Array) -> tuple[Array, Array]:
     # Judged by its own rate, a step that read high would be smoothed less than one that read low.
     level = centred_median(rate, steps.segment, 25)
     widening = error > _PRECISE * level
+    first, last = extents(steps.piece)
     for size, width in _windows(int(np.bincount(steps.piece).max(initial=0)) + 1):
         which = np.flatnonzero(widening)
+        if size > 1:
+            opening = np.minimum(which - size * width // 2, last[which] - size * width)
+            opening = np.maximum(opening, first[which])
+            ends = level[np.array([opening, np.minimum(opening + size * width, last[which])])]
+            widening[which] = ends.max(axis=0) < _STEEPEST * ends.min(axis=0)
+            which = which[widening[which]]
         if len(which) == 0:
             break
         slope, spread = _parabola_slopes(steps, which, size, width)

@@ -73,14 +73,17 @@ def is_at_rest(values: Array, witness: Array, loudest: float = np.inf) -> bool:
     return bool(np.ptp(values[both]) == 0 or np.corrcoef(values[both], witness[both])[0, 1] < 0.6)
 
 
-def no_flow(flux: Array, tmp: Array, step_s: float) -> Mask:
+def no_flow(flux: Array, tmp: Array, step_s: float, is_total: bool = False) -> Mask:
     """Where flux in m/s is next to nothing, unless it is a trickle under pressure.
 
     A trickle was reached slowly, as by fouling; or it lasts, is more than a meter's offset, and
-    a gauge shows pressure behind it.
+    a gauge shows pressure behind it. A total has no offset, so its trickle needs no gauge if it
+    is most of the record.
     """
     least = STOP_SHARE * operating_level(flux)
     low: Mask = flux <= least
+    if is_total and np.mean(trickle := low & (flux > METER_OFFSET)) > 0.5:
+        low &= ~trickle
     working = tmp[~low & (tmp > 0)]
     if not (len(working) and (low & (flux > 0)).any()):
         return low

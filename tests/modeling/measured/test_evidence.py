@@ -138,6 +138,22 @@ def test_permeate_that_comes_in_uneven_slugs_is_flow():
     assert measured.resistances.rt == pytest.approx(6e12, rel=0.02)
 
 
+def test_a_slow_feed_after_quick_water_is_flow_though_no_phases_are_listed():
+    seconds = np.arange(0, 3600.0, 5)
+    grams = weighed(seconds, np.where(seconds < 600, 4e11, 1.6e13)).round(1)
+    signals = {"permeate_mass": signal(seconds, grams / 1e3)}
+    measured = batch(signals, area="40 cm^2", conditions=AT_1_BAR)
+    assert measured.resistances.rt == pytest.approx(1.6e13, rel=0.01)
+
+
+def test_a_filter_that_plugs_on_a_coarse_balance_is_followed_to_its_end():
+    seconds = np.arange(0, 901.0, 10)
+    grams = (58 * seconds / (150 + seconds)).round(1)
+    flux = batch({"permeate_mass": signal(seconds, grams / 1e3)}, area="3.5 cm^2").flux
+    grams_per_s = 58 * 150 / (150 + seconds_of(flux["time_us"])) ** 2
+    assert flux["flux"].to_numpy() == pytest.approx(grams_per_s / (3.5e-4 * RHO * 1e3), rel=0.1)
+
+
 def test_a_balance_that_drops_a_decimal_under_load():
     seconds = np.arange(0, 600.0, 5)
     grams = 915 + weighed(seconds, 2.54e12)
