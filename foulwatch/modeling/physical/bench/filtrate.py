@@ -44,11 +44,12 @@ def filtrate(run: Run) -> tuple[Array, Array]:
     if name == "permeate_mass":
         temperature = np.nan_to_num(run.plan.column("temperature"), nan=ZERO_CELSIUS + 20)
         gains /= sheet.feed.permeate_density or density(np.median(temperature))
-    by_flux = np.interp((time[1:] + time[:-1]) / 2, clock, run.flux) * np.diff(time)
-    slack, early = _OFF_THE_WHOLE * by_flux.sum(), time[:-1] < clock[0]
+    middles = (time[1:] + time[:-1]) / 2
+    by_flux = np.interp(middles, clock, run.flux) * np.diff(time)
+    slack, early = _OFF_THE_WHOLE * by_flux.sum(), middles < clock[0]
     least = np.where(early, 0, 1 - _OFF_ITS_FLOW) * by_flux - slack
     most = np.where(early, _FASTEST_START, 1 + _OFF_ITS_FLOW) * by_flux + slack
     unsound = (gains < least) | (gains > most) | (disturbed & ~early)
     # Until the flow has begun, a tare or a knock stands for nothing.
-    flowing = np.cumsum(np.where(unsound, 0, gains)) > slack
+    flowing = ~early | (np.cumsum(np.where(unsound, 0, gains)) > slack)
     return time, np.append(0, np.cumsum(np.where(unsound, by_flux * flowing, gains)))

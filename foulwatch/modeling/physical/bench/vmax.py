@@ -83,9 +83,10 @@ def vmax_indices(run: Run) -> list[Index]:
     if len(time) - first < _FEWEST_POINTS:
         first = 0
     time, filtered = time[first:], filtered[first:]
-    if len(time) < _FEWEST_POINTS:
+    try:
+        later = fit_vmax(time - time[0], filtered - filtered[0])
+    except ValueError:  # too few readings for a line
         return []
-    later = fit_vmax(time - time[0], filtered - filtered[0])
     if not later.r_squared > max(_STRAIGHT, later.cake_r_squared):
         return []
     capacity = later.capacity + filtered[0]
