@@ -92,7 +92,8 @@ def rank(
         misfit = candidate.mean_square / noise
         handicap = candidate.size + 3 * (candidate.model in doubted)
         standings.append(Standing(candidate, misfit, misfit + DECISIVE * handicap))
-    standings.sort(key=lambda standing: standing.score)
+    # Laws that come to the same curve differ by rounding, which is not alike on all computers.
+    standings.sort(key=lambda standing: round(standing.score, 3))
     return Ranking(standings, unfouled / noise - standings[0].misfit > DECISIVE, doubted)
 
 
