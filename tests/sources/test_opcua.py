@@ -216,6 +216,7 @@ def test_the_figures_tell_a_steady_value_from_a_lost_connection(site, repeated_m
     site.cli("ingest")
     used = site.cli.query("select hours, permeate_l from accounts where use = 'used'")
     assert list(used.iloc[0]) == pytest.approx([7.5, 7.5 * 600], rel=0.003)
+    assert "no reading" not in set(site.cli.query("select reason from flags").reason)
 
 
 def test_signing_in_by_password(site, plc, monkeypatch):

@@ -113,6 +113,8 @@ class ChannelColumn:
             bad, said = self._bad_quality(rows.cells[self._quality_column])
             marks[BAD_QUALITY] = bad | marks.get(BAD_QUALITY, False)
             warnings += said
+        if BAD_QUALITY in marks:  # an empty row that marks a lost connection shows no dead sensor
+            marks[NO_READING] = marks[NO_READING] & ~(marks[BAD_QUALITY] & np.isnan(numbers.values))
         if UNSTABLE in marks and (filling := _filling(marks[UNSTABLE])).any():
             marks[UNSTABLE] = marks[UNSTABLE] & ~filling
             warnings.append(
