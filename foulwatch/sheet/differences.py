@@ -45,7 +45,13 @@ def _between_tables(old: list[Any], new: list[Any], place: str) -> Iterator[str]
                 yield from _between(pair[0], pair[1], f"{place} {n}")
         else:
             yield from (f"{place} removed: {_said(table)}" for table in gone)
-            yield from (f"{place} added: {_said(table)}" for table in come)
+            for table in come:
+                struck = table.get("happened") is False
+                yield (
+                    f"{place} struck: at {table.get('at')}"
+                    if struck
+                    else f"{place} added: {_said(table)}"
+                )
 
 
 def _said(value: Any) -> str:

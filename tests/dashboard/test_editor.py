@@ -6,6 +6,7 @@ import tomllib
 import numpy as np
 import pytest
 
+from foulwatch.db.removing import was_learned_from
 from foulwatch.operating.passes import exclusively
 from foulwatch.workspace import Workspace
 from tests.dashboard.editing import Tab, client_of, post, settled, undo, upload
@@ -82,6 +83,11 @@ def test_a_new_run_opens_with_its_planted_resistances_and_its_prediction(cli, si
     again.edit((["text", "name"], "renamed")).save().raise_for_status()
     assert resistances(cli, "renamed") == pytest.approx([RM, RRF, RIF], rel=0.02)
     assert "Stored 0 runs, 1 unchanged" in "".join(map(str, vars(cli("ingest")).values()))
+
+
+def test_a_run_that_a_model_has_learned_from_stays(site, database):
+    with database.reading() as connection:
+        assert [was_learned_from(connection, run) for run in ("bench-1", ODD)] == [True, False]
 
 
 def test_a_draft_is_kept_and_its_doubts_go_one_by_one(client, log):
@@ -280,7 +286,8 @@ def test_a_trains_cleanings_thresholds_and_alerts_are_kept_from_its_page(any_cli
 
     page = client.get("/run?name=train").text
     day = page.partition("Strike the cleaning of ")[2][:10]
-    post(client, "cleaning", "train", {"at": day, "strike": ""})
+    struck = post(client, "cleaning", "train", {"at": day, "strike": ""})
+    assert f"cleaning struck: at {day}" in text_of(struck)
     assert cleanings() == []
     post(client, "cleaning", "train", {"at": day, "recipe": "caustic"})
     page = post(client, "replacement", "train", {"at": "2026-01-15"}).text

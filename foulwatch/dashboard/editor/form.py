@@ -183,6 +183,9 @@ def _missing(form: Form, answers: Answers) -> list[str]:
     missing += [f"Area of stage {n}" for n, stage in stages if value_at(stage, ("area",)) is None]
     if not _mapped(answers.document) & set(FLUX_SOURCES):
         missing.append("A column of permeate mass, volume, flow or flux")
+    else:
+        unused = (log for log in form.logs if {c.use.value for c in log.columns} == {""})
+        missing += [f"The time and the channels in {log.title}" for log in unused]
     if (
         form.modes
         and "phase" not in answers.document

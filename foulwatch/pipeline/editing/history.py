@@ -29,6 +29,7 @@ from foulwatch.pipeline.editing.saving import (
 from foulwatch.pipeline.editing.uploads import Upload
 from foulwatch.pipeline.exclude import set_excluded
 from foulwatch.pipeline.ingest import rebuild_run, refresh_lent_rm, regroup_replicates
+from foulwatch.reports.display import METRIC
 from foulwatch.sheet.toml_files import read_text
 from foulwatch.workspace import Workspace
 
@@ -38,7 +39,7 @@ def acknowledge(database: Database, run: StoredRun, alert_id: int, who: str) -> 
         alert = next((a for a in open_alerts(connection, run.id) if a.id == alert_id), None)
         if alert and not alert.acknowledged_by:  # else it has closed, or another was quicker
             set_acknowledged(connection, alert_id, who)
-            what = f"Acknowledged: {alert.message}"
+            what = f"Acknowledged: {METRIC.message(alert.message)}"  # history is plain text
             record_change(connection, run.name, Change("alert", what, who, str(alert_id)))
 
 

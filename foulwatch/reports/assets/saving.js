@@ -36,10 +36,14 @@ function pointsOf({ name: series, x = [], y = [], z, text, fill, error_x, error_
 
 function csvOf({ data, layout }) {
   const titleOf = (axis, otherwise) => axis?.title?.text?.replace(/, logarithmic/, "") || otherwise;
-  const [x, y] = [titleOf(layout.xaxis, "Category"), layout.yaxis2 ? "Value" : titleOf(layout.yaxis, "Category")];
+  // A second axis over the first only places marks, such as cleanings. One below it is another panel.
+  const hasMarks = Boolean(layout.yaxis2?.overlaying);
+  const x = titleOf(layout.xaxis, "Category");
+  const y = layout.yaxis2 && !hasMarks ? "Value" : titleOf(layout.yaxis, "Category");
+  const valued = (trace) => pointsOf(trace).map((point) => (hasMarks && trace.yaxis === "y2" ? { ...point, y: null } : point));
   const z = titleOf(data.find((trace) => trace.z)?.colorbar, "Value");
   const headings = { series: "Series", x, y, z, xError: `± ${x}`, yError: `± ${y}`, label: "Label" };
-  const points = data.filter(({ visible }) => visible !== "legendonly").flatMap(pointsOf);
+  const points = data.filter(({ visible }) => visible !== "legendonly").flatMap(valued);
   const keys = Object.keys(headings).filter((key, n) => n < 3 || points.some((point) => point[key] != null));
   const lines = [headings, ...points].map((point) => keys.map((key) => csvCell(point[key])).join(","));
   // Without the mark, Excel takes UTF-8 for the local code page.
