@@ -44,17 +44,27 @@ def browser():
         browser.close()
 
 
-@pytest.fixture
-def page(browser, address):
+@pytest.fixture(scope="package")
+def tab(browser):
+    """One for all tests: a new one costs more than most of them do, and compiles Plotly afresh."""
     page, faults, requests = browser.new_page(), [], []
     page.set_default_timeout(PATIENCE_MS)
     page.on("console", lambda said: said.type == "error" and faults.append(said.text))
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: requests.append(request.url))
+    return page, faults, requests
+
+
+@pytest.fixture
+def page(tab, address):
+    """With no console error, and no request to anywhere else."""
+    page, faults, requests = tab
+    page.emulate_media(media="null")
+    page.set_viewport_size(TABLET)
+    faults.clear()
+    requests.clear()
     yield page
-    page.close()
     assert faults == []
-    assert [
-        url for url in requests if not url.startswith((address, "file:", "data:", "blob:"))
-    ] == []
+    ours = (address, "file:", "data:", "blob:")
+    assert [url for url in requests if not url.startswith(ours)] == []

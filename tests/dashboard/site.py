@@ -4,6 +4,7 @@ import json
 import re
 from contextlib import contextmanager
 from html import unescape
+from pathlib import Path
 
 from foulwatch.dashboard.addresses import url
 from tests.rigs import edit, train_log, write_batch, write_campaign, write_train
@@ -12,6 +13,7 @@ CAMPAIGN = "simulated whey"
 ODD = "=1+1 <img src=x onerror=alert(1)></script>%{x} ../ü&'"
 ODD_MEMBRANE = "<b>PES</b> 2"
 TABLET = {"width": 768, "height": 1024}
+RULES = Path(__file__).with_name("page_rules.js").read_text("utf-8")
 PAGES = {
     "overview": "/",
     "trends": "/trends",

@@ -1,7 +1,6 @@
 """Every page in real Chromium, with no console error and no request to anywhere else."""
 
 import io
-from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 from xml.etree import ElementTree
 
@@ -11,10 +10,9 @@ from playwright.sync_api import expect
 
 from foulwatch.reports.blocks import Link
 from foulwatch.reports.render import page_file
-from tests.dashboard.site import ODD, PAGES, TABLET, serving
+from tests.dashboard.site import ODD, PAGES, RULES, TABLET, serving
 
 PHONE, PAPER = {"width": 360, "height": 740}, {"width": 688, "height": 1016}  # A4 less its margins
-RULES = Path(__file__).with_name("page_rules.js").read_text("utf-8")
 FOCUS_SHOWS = """() => document.activeElement.closest("main") &&
     getComputedStyle(document.activeElement).outlineStyle !== "none" """
 DRAWN = """() => [...document.querySelectorAll(".chart")].every((chart) =>

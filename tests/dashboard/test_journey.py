@@ -7,7 +7,7 @@ import foulwatch
 from foulwatch.reports.digits import number
 from foulwatch.workspace import Workspace
 from tests.commands import Cli
-from tests.dashboard.site import ODD, serving
+from tests.dashboard.site import ODD, RULES, serving
 from tests.rigs import RIF, RM, RRF, write_batch
 
 FIGURES = {"rm_per_m": "Rm", "rrf_per_m": "Rrf", "rif_per_m": "Rif"}
@@ -30,7 +30,7 @@ def address(lab):
 
 
 def settle(page):
-    expect(page.locator("#editor")).to_have_attribute("aria-busy", "false")
+    page.wait_for_function('() => document.getElementById("editor")?.ariaBusy === "false"')
 
 
 def answer(page, label, value, unit=None):
@@ -64,7 +64,7 @@ def save(page, lab, name):
         column: page.locator(".fact", has_text=f", {label}").locator(".value").inner_text()
         for column, label in FIGURES.items()
     }
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert page.evaluate(RULES) == []
     page.get_by_role("button", name="Save and open the run").click()
     expect(page.locator("h1")).to_have_text(name)
     stored = lab.query("select * from resistances").set_index("run").loc[name]
