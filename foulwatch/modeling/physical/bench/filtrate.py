@@ -52,4 +52,7 @@ def filtrate(run: Run) -> tuple[Array, Array]:
     unsound = (gains < least) | (gains > most) | (disturbed & ~early)
     # Until the flow has begun, a tare or a knock stands for nothing.
     flowing = ~early | (np.cumsum(np.where(unsound, 0, gains)) > slack)
-    return time, np.append(0, np.cumsum(np.where(unsound, by_flux * flowing, gains)))
+    gains = np.where(unsound, by_flux * flowing, gains)
+    # A log that opens on a running flow has missed what passed since the phase began.
+    missed = time[0] * run.flux[0] * (gains[0] > (1 - _OFF_ITS_FLOW) * by_flux[0])
+    return time, np.cumsum(np.append(missed, gains))

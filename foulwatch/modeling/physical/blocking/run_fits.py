@@ -162,7 +162,10 @@ def _declining_family(
         )
         remarks += _drifts(phase, np.empty(0))
     if rise.matters:
-        remarks.append(f"It takes concentration as constant, which rose {rise.factor:.2g}-fold.")
+        beyond = "Apart from its osmotic pressure, it" if phase.osmosis_known else "It"
+        remarks.append(
+            f"{beyond} takes concentration as constant, which rose {rise.factor:.2g}-fold."
+        )
         remarks += [] if described else [_DESCRIBE_THE_TANK]
     elif is_washed(run.plan):
         remarks.append("It takes concentration as constant, though water was added to the tank.")

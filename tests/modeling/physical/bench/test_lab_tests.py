@@ -124,12 +124,20 @@ def test_vmax_of_a_quick_plugging_a_late_start_and_an_emptied_vessel(
     assert found["initial_flux"].value == pytest.approx(4000, rel=0.03)
 
 
-def test_the_filtrate_adds_up_over_vessels_that_are_swapped_every_minute(tmp_path):
+def test_the_filtrate_adds_up_over_vessels_that_are_swapped_and_a_late_log(tmp_path):
     t = np.arange(0, 3601, 5.0)
     grams = 0.998 * 0.35 * 1000 * t / HOUR / (1 + 1000 * t / HOUR / 800)
     grams -= grams[np.arange(len(t)) // 12 * 12]
     sheet = 'membrane.area = "3.5 cm^2"\nconditions = { tmp = "1 bar", temperature = "20 degC" }'
-    found = answers(write_run(tmp_path, t, {"permeate_mass": grams.round(3)}, sheet))
+    found = answers(
+        write_run(
+            tmp_path,
+            t,
+            {"permeate_mass": np.where(t < 240, np.nan, grams.round(3))},
+            sheet,
+            [("feed", 0, 3600)],
+        )
+    )
     assert found["vmax"].value == pytest.approx(800, rel=0.01)
 
 
