@@ -274,6 +274,7 @@ def test_a_thermometer_that_stops_dead_is_kept_with_a_warning():
     assert "does not change at all from 1970-01-01 00:25" in doubts(temperature=temperature)
 
 
-def test_so_is_a_gauge_that_runs_out_of_range():
-    tmp = np.minimum(noisy(1e5) * np.linspace(1, 2, len(RUNNING)), 1.8e5)
+def test_so_is_a_gauge_that_stops_dead_while_the_flow_is_steady():
+    tmp, rows = noisy(1e5) * RUNNING, np.flatnonzero(RUNNING)[50:70]
+    tmp[rows] = tmp[rows[0]]
     assert "`tmp`, which is noisy elsewhere, does not change" in doubts(tmp=tmp)
