@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.db.runs import StoredRun
 from foulwatch.modeling.measured.results import Resistances
@@ -13,6 +15,7 @@ from foulwatch.units import LMH
 
 ACCEPTED_RECOVERY = 0.95  # dairy practice
 TERA = 1e12
+_SAMPLES = 2000
 RESISTANCE_UNIT = "×10¹² 1/m"
 _PERCENT = 0.01
 _LABELS = {
@@ -59,8 +62,12 @@ def _flux_on_feed(traces: Traces) -> list[str]:
     length = phases["end_us"] - phases["start_us"]
     if not length.sum():
         return []
-    mean = (phases["flux"] * length).sum() / length.sum()
-    flux = traces.flux["flux"][traces.flux["kind"] == on_feed].dropna() / LMH
+    points = traces.flux[traces.flux["kind"] == on_feed]
+    # A phase's own figure is a median, which lies below the mean of a decline.
+    spans = zip(phases["start_us"], phases["end_us"], strict=True)
+    times = (np.linspace(start, end, _SAMPLES) for start, end in spans)
+    means = [np.interp(at, points["time_us"], points["flux"]).mean() for at in times]
+    mean, flux = np.average(means, weights=length), points["flux"].dropna() / LMH
     if not (few := len(flux) // 30):
         return [f"Flux on feed averaged {number(mean / LMH)} LMH."]
     start, end = number(flux.head(few).median()), number(flux.tail(few).median())
