@@ -22,7 +22,7 @@ NAMES = (
         "fibre",
     ),
     *("training", "forecast", "plants", "diagnosis"),
-    *("contest", "refitting", "pages", "editor", "sources", "scale", "idling"),
+    *("contest", "refitting", "pages", "editor", "sources", "scale", "idling", "faults"),
 )
 
 
