@@ -58,7 +58,8 @@ def test_a_membranes_planted_loss_is_found_without_its_excluded_run(cli, tmp_pat
     cli("exclude", "run-7", "--reason", "air in the line")
     cli("report")
     (page,) = (cli.workspace.reports / "membranes").iterdir()
-    lead = re.search(r"last ([\d.]+)\sLMH/bar. It loses ([\d.]+)\s%", page.read_text("utf-8"))
+    text = re.sub(r"<[^>]*>", "", page.read_text("utf-8"))
+    lead = re.search(r"last ([\d.]+) LMH/bar. It loses ([\d.]+) %", text)
     assert float(lead[1]) == pytest.approx(179.7 * 0.98**5, rel=0.005)
     assert float(lead[2]) == pytest.approx(2.0, abs=0.03)
 
