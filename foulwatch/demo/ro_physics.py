@@ -123,13 +123,14 @@ def _stages(
         friction = _DROP / _ELEMENTS * condition.drop[n] * np.exp(-0.006 * (celsius - 25))
         made = carried = np.zeros(len(flow))
         for _ in range(_ELEMENTS):
-            flux = np.full(len(flow), 20.0)
-            for _ in range(5):  # an element takes at most half of its feed
+            most = 500 * flow * _ELEMENTS / area  # an element takes at most half of its feed
+            flux = np.minimum(20.0, most)
+            for _ in range(5):
                 mean_flow = flow - flux * area / _ELEMENTS / 2000
                 drop = friction * (mean_flow / _VESSEL_FLOWS[n]) ** 1.7
                 wall = salinity * flow / mean_flow * np.exp(flux / _MASS_TRANSFER)
                 driving = pressure - drop / 2 - _PERMEATE_PRESSURE - _OSMOTIC * wall
-                flux = np.clip(water * driving, 0.1, 500 * flow * _ELEMENTS / area)
+                flux = np.clip(water * driving, 0.1, most)
             taken = flux * area / _ELEMENTS / 1000
             through = wall * (salt / (flux + salt) + condition.leak[n])
             salinity = (salinity * flow - through * taken) / (flow - taken)

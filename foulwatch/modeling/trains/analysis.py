@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import pandas as pd
 
@@ -26,6 +27,7 @@ from foulwatch.modeling.trains.trend import Trend, trend_of
 from foulwatch.sheet.run import RunSheet
 
 SHOWN_DAYS = 14
+_Trigger = TypeVar("_Trigger", due.Crossing, due.Rise)
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,10 @@ def analyse_train(
     if with_forecast and not prospect.reason:
         prospect = _foreseen(prospect, days, trend, cycles[-1])
     trouble = obstacle(diagnoses, cycles[-1]) if len(present) else None
-    prospect = _muted(prospect) if trouble else prospect
+    if trouble:
+        prospect = replace(prospect, crossings=_muted(prospect.crossings))
+    if trouble or any(d.open and d.cause == "instrument" and not d.stage for d in diagnoses):
+        prospect = replace(prospect, rises=_muted(prospect.rises))
     running = cycles if len(present) else []
     standing = prospect.crossings, prospect.rises, prospect.reason
     return TrainAnalysis(
@@ -185,13 +190,6 @@ def _foreseen(
     return replace(prospect, forecast=forecast, scores=scores, crossings=crossings)
 
 
-def _muted(prospect: Prospect) -> Prospect:
+def _muted(triggers: list[_Trigger]) -> list[_Trigger]:
     """With damage or a doubtful sensor, triggers that the user did not choose are only shown."""
-    crossings = [
-        c if c.authority == "sheet" else replace(c, authority="information")
-        for c in prospect.crossings
-    ]
-    rises = [
-        r if r.authority == "sheet" else replace(r, authority="information") for r in prospect.rises
-    ]
-    return replace(prospect, crossings=crossings, rises=rises)
+    return [t if t.authority == "sheet" else replace(t, authority="information") for t in triggers]

@@ -11,13 +11,20 @@ import pandas as pd
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.jumps import SIDE
 from foulwatch.modeling.trains.reference import SETTLING_DAYS, CleaningCycle
-from foulwatch.modeling.trains.rivals import SALT_FAR_UP, sensor_behind, sides
+from foulwatch.modeling.trains.rivals import (
+    SALT_FAR_UP,
+    once_settled,
+    salt_by_cleaning,
+    sensor_behind,
+    sides,
+)
 from foulwatch.modeling.trains.signs import FLOW, SALT, WEEK, Signs, by_stage, in_words, median
 
 SIGMAS = 6.0
 _LASTING_RISE = np.log(1.2)  # of salt passage, believed once it has held for three days
 _AFTER_CLEANING = np.log(2.5)  # a caustic cleaning alone can double salt passage for some weeks
 FLOW_UP = np.log(1.04)
+SALT_OVER_LOSS = 3.0  # in logarithms, the most salt that a deposit adds for the flow that it takes
 _USUAL_ROWS = 60
 _UNFOLDING_ROWS = 30  # in which a further rise is the same trouble, and flow may yet follow salt
 
@@ -27,7 +34,7 @@ class Diagnosis:
     """A trouble and its stage, which is 0 for the whole train. It is `open` while it lasts.
 
     One that `spoils_the_trend` is a sensor's fault that shows in permeability too. `damage` is
-    suspected for a leak, for oxidation, and for salt passage that is suddenly far up.
+    suspected for a leak, for oxidation, and for salt passage that is far up alone.
     """
 
     stage: int
@@ -42,34 +49,46 @@ class Diagnosis:
 
 def salt_steps(signs: Signs, cycles: Sequence[CleaningCycle]) -> Iterator[Diagnosis]:
     """Each sudden rise of salt passage. A large one counts from its first day, unconfirmed."""
-    salt = signs.logs[:, :, SALT]
     rise, stands_out = _rises(signs)
-    quiet_until = 0
+    quiet_until, final = 0, len(rise) - 1
     for row in map(int, np.flatnonzero(stands_out.any(axis=1))):
         cycle = next((c for c in cycles if c.rows.start <= row < c.rows.stop), None)
         if row < quiet_until or cycle is None:
             continue
-        before, after = slice(max(row - WEEK, 0), row), slice(row, row + SIDE)
-        change = signs.level(after) - signs.level(before)
         lead = int(np.where(stands_out[row], rise[row], 0).argmax())
-        if not _is_unexplained(signs, row, cycle, change[lead], (before, after)):
+        before = slice(max(row - WEEK, 0), row)
+        if not (after := _unexplained(signs, before, cycle, lead)):
             continue
-        halfway = signs.level(before)[lead, SALT] + change[lead, SALT] / 2
-        last = _last_row(salt[:, lead] < halfway, row, _next_fresh_start(cycles, row, len(salt)))
-        if last - row + 1 >= SIDE or last == len(salt) - 1:
-            unfolded = min(last + 1, row + _UNFOLDING_ROWS)
-            quiet_until = max(unfolded, row + WEEK)
-            later = signs.level(slice(max(unfolded - SIDE, row), unfolded)) - signs.level(before)
-            # An oxidant may take weeks to show in the flow.
-            if later[lead, SALT] > change[lead, SALT] + _LASTING_RISE:
-                change, after = later, slice(max(unfolded - SIDE, row), unfolded)
-            stage, cause, evidence = _explained(signs, change, lead, (before, after))
-            yield Diagnosis(
-                *(stage, signs.days[row], cause, evidence, last == len(salt) - 1, signs.days[last]),
-                spoils_the_trend=bool(cause == "instrument" and abs(change[0, FLOW]) >= FLOW_UP),
-                damage=cause in ("oxidation", "leak")
-                or bool(cause == "unclear" and change[lead, SALT] >= SALT_FAR_UP),
-            )
+        change = signs.change(before, after)
+        lead = lead if after.start == row else int(np.nanargmax(change[:, SALT]))
+        last = salty_until(signs, cycles, (before, after), lead)
+        if last - row + 1 < SIDE and last < final:
+            continue
+        unfolded = min(last + 1, row + _UNFOLDING_ROWS)
+        quiet_until = max(unfolded, row + WEEK)
+        # An oxidant may take weeks to show in the flow.
+        later = slice(max(unfolded - SIDE, row), unfolded)
+        if signs.change(after, later)[lead, SALT] > _LASTING_RISE:
+            change, after = signs.change(before, later), later
+        gains = _own_gains(signs, cycles, cycle, row, change)
+        stage, cause, evidence = _explained(signs, change, gains, lead, (before, after))
+        if cause != "instrument" and change[lead, SALT] < -SALT_OVER_LOSS * gains[lead]:
+            continue  # a deposit that grows fast, which the grid will name
+        yield Diagnosis(
+            *(stage, signs.days[row], cause, evidence, last == final, signs.days[last]),
+            spoils_the_trend=bool(cause == "instrument" and abs(change[0, FLOW]) >= FLOW_UP),
+            damage=cause in ("oxidation", "leak")
+            or bool(cause == "unclear" and change[lead, SALT] >= SALT_FAR_UP),
+        )
+
+
+def salty_until(
+    signs: Signs, cycles: Sequence[CleaningCycle], spans: tuple[slice, slice], stage: int
+) -> int:
+    """The last row before half of the rise between two spans has gone. A cleaning ends none."""
+    salt, row = signs.logs[:, stage, SALT], spans[1].start
+    halfway = np.mean([median(salt[span]) for span in spans])
+    return _last_row(salt < halfway, row, _next_fresh_start(cycles, row, len(salt)))
 
 
 def sensor_steps(
@@ -110,19 +129,45 @@ def _usual_step(signs: Signs) -> float:
     return float(median(np.diff(signs.day_number)))
 
 
-def _is_unexplained(
-    signs: Signs, row: int, cycle: CleaningCycle, change: Array, spans: tuple[slice, slice]
-) -> bool:
-    """Whether a rise is more than the weather, another flux or a cleaning would bring."""
-    rest = change[SALT] - signs.allowance(*spans)[SALT]
-    if (
-        cycle.opened_by
-        and signs.day_number[row] - signs.day_number[cycle.rows.start] < SETTLING_DAYS
-    ):
-        renewed = cycle.has_new_membranes and row < cycle.rows.start + SIDE
-        return bool(rest >= _AFTER_CLEANING) and not renewed
-    # A cleaning that nobody has noted is known for one only after three days.
-    return bool(rest >= max(_LASTING_RISE, 3 * np.nan_to_num(change[FLOW])))
+def _unexplained(signs: Signs, before: slice, cycle: CleaningCycle, lead: int) -> slice | None:
+    """The rows that show a rise to be more than the weather, the load or a cleaning would bring."""
+    row, start = before.stop, cycle.rows.start
+
+    def rest(after: slice) -> Array:
+        return np.asarray((signs.change(before, after) - signs.allowance(before, after))[:, SALT])
+
+    first = slice(row, row + SIDE)
+    if not cycle.opened_by or _has_settled(signs, cycle, row):
+        # A cleaning that nobody has noted is known for one only after three days.
+        needed = max(_LASTING_RISE, salt_by_cleaning(signs, row)[lead])
+        return first if rest(first)[lead] >= needed else None
+    if cycle.has_new_membranes and row < start + SIDE:
+        return None
+    if rest(first)[lead] >= _AFTER_CLEANING:
+        return first
+    settled = once_settled(signs, start)
+    stays = rest(settled)[0] >= max(SALT_FAR_UP, salt_by_cleaning(signs, row)[0])
+    return settled if stays and _has_settled(signs, cycle, settled.start) else None
+
+
+def _has_settled(signs: Signs, cycle: CleaningCycle, row: int) -> bool:
+    return bool(signs.day_number[row] - signs.day_number[cycle.rows.start] >= SETTLING_DAYS)
+
+
+def _own_gains(
+    signs: Signs, cycles: Sequence[CleaningCycle], cycle: CleaningCycle, row: int, change: Array
+) -> Array:
+    """The trouble's own change of flow, by stage.
+
+    If it came with a cleaning, that is what the settled train has over the cycle before, and is
+    not known until then.
+    """
+    earlier = [c for c in cycles if c.rows.start < cycle.rows.start]
+    if not earlier or row > cycle.rows.start + SIDE:
+        return change[:, FLOW]
+    settled = once_settled(signs, cycle.rows.start)
+    gains = np.maximum(signs.level(settled) - earlier[-1].reference.level, 0)[:, FLOW]
+    return np.asarray(gains * (1 if _has_settled(signs, cycle, settled.start) else np.nan))
 
 
 def _next_fresh_start(cycles: Sequence[CleaningCycle], row: int, count: int) -> int:
@@ -141,7 +186,7 @@ def _last_row(over: np.ndarray, row: int, stop: int) -> int:
 
 
 def _explained(
-    signs: Signs, change: Array, lead: int, spans: tuple[slice, slice]
+    signs: Signs, change: Array, gains: Array, lead: int, spans: tuple[slice, slice]
 ) -> tuple[int, str, str]:
     """The stage, the cause and the evidence."""
     staged = signs.stages_with(SALT)
@@ -156,7 +201,7 @@ def _explained(
         return stage, "instrument", f"{seen} {doubt}"
     if len(change) > 1 and not hit and np.isfinite(change[:, SALT]).all():
         return 0, "instrument", f"{seen} No stage shows it, so check the train's permeate probe."
-    flow = change[hit or [0], FLOW].max()
+    flow = gains[hit or [0]].max()
     if flow >= max(FLOW_UP, 3 * np.nan_to_num(signs.scatter[spans[0].stop, lead, FLOW])):
         return stage, "oxidation", f"{seen} More flow with far more salt points to an oxidant."
     advice = "Check the conductivity with a hand-held meter, then probe the vessels."
@@ -165,6 +210,9 @@ def _explained(
     if len(hit) > 1:
         doubt = "Seals seldom fail in several stages at once. Check the feed for oxidants and pH."
         return stage, "unclear", f"{seen} {doubt}"
+    if not hit and np.isnan(flow) and np.isfinite(change[0, FLOW]):
+        doubt = "So soon after a cleaning, the flow cannot tell a leak from an attack."
+        return stage, "unclear", f"{seen} {doubt} {advice}"
     return stage, "leak", f"{seen} Salt alone points to a seal or a torn element. {advice}"
 
 

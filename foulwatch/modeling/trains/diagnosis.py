@@ -16,12 +16,15 @@ import pandas as pd
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.damage import (
     FLOW_UP,
+    SALT_OVER_LOSS,
     SIGMAS,
     Diagnosis,
     salt_steps,
+    salty_until,
     sensor_steps,
 )
 from foulwatch.modeling.trains.reference import CleaningCycle, present_membranes
+from foulwatch.modeling.trains.rivals import SALT_FAR_UP, sides
 from foulwatch.modeling.trains.signs import DROP, FLOW, SALT, Signs, by_stage, in_words
 
 # A change of flow, salt passage or pressure drop that is worth a finding, as a logarithm.
@@ -29,6 +32,7 @@ _NOTABLE = np.log([1 / 0.92, 1.35, 1.12])
 _SIGMAS = np.array([4.0, SIGMAS, 4.0])
 _SALT_UP = np.log(1.2)
 _DROP_COLLAPSED = np.log(0.75)
+_BEYOND_GAUGES = np.log(1 / 0.75)  # a stage's loss of flow that no slip of a gauge would feign
 # What cleaning no longer restores, at which membranes are called aged.
 _AGED = np.log([0.8, 1.5, 1.5])
 
@@ -41,6 +45,7 @@ class _Verdict:
     cause: str
     reading: str
     lead: tuple[int, int]
+    damage: bool = False
 
 
 def diagnose(
@@ -58,12 +63,12 @@ def diagnose(
     found = list(sudden)
     for cycle in cycles:
         first, last = signs.days[cycle.rows.start], signs.days[cycle.rows.stop - 1]
-        is_present = cycle is cycles[-1]
         lasting = [d for d in sudden if first <= d.since <= last and d.until >= last]
         # A sudden trouble bends the signs that a deposit would be read from.
         bent = any(d.cause == "oxidation" or d.spoils_the_trend for d in lasting)
         if cycle.reference.settled and not bent:
-            found += _gradual(signs, cycle, is_present and not cleaned, salt_known=not lasting)
+            is_open = cycle is cycles[-1] and not cleaned
+            found += _gradual(signs, cycles, cycle, is_open, salt_known=not lasting)
     return sorted(found, key=lambda diagnosis: (diagnosis.since, diagnosis.stage))
 
 
@@ -76,7 +81,7 @@ def ageing(signs: Signs, cycles: Sequence[CleaningCycle]) -> tuple[pd.Timestamp,
     if len(judged) < 2:
         return None
     changes = [(c.reference.level - c.baseline.level)[0] for c in judged]
-    allowance = [signs.allowance(c.baseline.rows, c.reference.rows) for c in judged]
+    allowance = [signs.allowance(c.baseline.rows, c.reference.rows)[0] for c in judged]
     shares = np.array(changes) / (_AGED + np.sign(_AGED) * np.array(allowance))
     aged = ((shares[1:] >= 1) & (shares[:-1] >= 0.5)).any(axis=1)
     if not aged[-1]:
@@ -86,7 +91,11 @@ def ageing(signs: Signs, cycles: Sequence[CleaningCycle]) -> tuple[pd.Timestamp,
 
 
 def _gradual(
-    signs: Signs, cycle: CleaningCycle, is_open: bool, salt_known: bool
+    signs: Signs,
+    cycles: Sequence[CleaningCycle],
+    cycle: CleaningCycle,
+    is_open: bool,
+    salt_known: bool,
 ) -> Iterator[Diagnosis]:
     reference, now = cycle.reference, cycle.last_rows
     if now.start < reference.rows.stop:
@@ -102,53 +111,99 @@ def _gradual(
         course = signs.logs[rows, stage, sign] - reference.level[stage, sign]
         if verdict.cause == "scaling" and stage > 1:
             course = course - (signs.logs[rows, 1, sign] - reference.level[1, sign])
-        since = signs.days[rows][_onset(signs.day_number[rows], course)]
+        onset = rows.start + _onset(signs.day_number[rows], np.expm1(course))
+        if not verdict.damage and (slipped := _slipped_meter(signs, onset)):
+            reading = "One stage gained flow overnight as another lost it, so check their meters."
+            verdict = _Verdict(slipped, "instrument", reading, (slipped, FLOW))
+        since = signs.days[onset]
         figures = by_stage(change, range(1, len(change)))
         evidence = f"{verdict.reading} Against {reference.origin}, {figures}."
+        last, lasts = now.stop - 1, is_open
+        if verdict.damage:
+            last = salty_until(signs, cycles, (reference.rows, now), stage)
+            lasts = last == len(signs.days) - 1
         yield Diagnosis(
-            *(verdict.stage, since, verdict.cause, evidence, is_open, signs.days[now.stop - 1]),
-            spoils_the_trend=verdict.cause == "instrument",
-            damage=verdict.cause == "oxidation",
+            *(verdict.stage, since, verdict.cause, evidence, lasts, signs.days[last]),
+            spoils_the_trend=verdict.cause == "instrument" and verdict.lead[1] != SALT,
+            damage=verdict.damage,
         )
+        if verdict.cause == "instrument":
+            return
+
+
+def _slipped_meter(signs: Signs, row: int) -> int:
+    """The stage to suspect, or 0. A deposit in one stage gives no other any permeability."""
+    step = signs.change(*sides(row))[1:, FLOW]
+    gained = step >= np.maximum(FLOW_UP / 2, _SIGMAS[FLOW] * signs.scatter[row, 1:, FLOW])
+    if not (gained.any() and (step <= -_NOTABLE[FLOW]).any()):
+        return 0
+    # The first stage's flow is, as a rule, what the others' meters leave of the total.
+    return 2 + int(np.nanargmax(np.abs(step[1:])))
 
 
 def _read(change: Array, least: Array, allowance: Array) -> Iterator[_Verdict]:
-    """The grid. `change` and `least`, the smallest that stands out, are by stage and sign."""
+    """The grid, by stage and sign. `least` is the smallest change that stands out."""
     needed = least + allowance
     stages = [n for n in range(1, len(change)) if np.isfinite(change[n, [FLOW, DROP]]).any()]
     stages = stages if len(stages) > 1 else [0]
-    if verdict := _no_deposit(change, needed, stages):
+    verdict = _salt_far_up(change, needed, allowance, stages)
+    if verdict := verdict or _contradiction(change, needed, stages):
         yield verdict
         return
     first, last = stages[0], stages[-1]
     loss, drop = -change[:, FLOW], change[:, DROP]
-    # The weather moves all stages alike, so a difference between them needs no allowance.
-    tail_loss = loss[last] - max(loss[first], 0) >= max(least[last, FLOW], loss[first] / 2)
-    tail_drop = drop[last] - max(drop[first], 0) >= least[last, DROP]
+    # The weather moves all stages alike, so a difference between them needs only the rest.
+    apart = least[last] + np.maximum(allowance[last] - allowance[first], 0)
+    tail_loss = loss[last] - max(loss[first], 0) >= max(apart[FLOW], loss[first] / 2)
+    tail_drop = drop[last] - max(drop[first], 0) >= apart[DROP]
     tail_loss |= loss[last] >= max(needed[last, FLOW], 2 * loss[first])
-    if last and (tail_loss or (tail_drop and loss[last] - loss[first] >= least[last, FLOW] / 2)):
+    if last and (tail_loss or (tail_drop and loss[last] - loss[first] >= apart[FLOW] / 2)):
         reading = "The last stage, where the water is saltiest, lost the most flow."
         yield _Verdict(last, "scaling", reading, (last, FLOW))
-        stages = stages[:-1]
-    if verdict := _deposit(change, needed, allowance, stages):
+        stages, change = stages[:-1], change.copy()
+        change[0, SALT] = change[first, SALT]  # the train's is the scale's too
+    if verdict := _deposit(change, needed, allowance[0], stages):
         yield verdict
 
 
-def _no_deposit(change: Array, needed: Array, stages: list[int]) -> _Verdict | None:
-    """Patterns that no deposit makes."""
+def _salt_far_up(
+    change: Array, needed: Array, allowance: Array, stages: list[int]
+) -> _Verdict | None:
+    """More salt than any deposit would let through."""
     flow, salt, drop = change.T
     salty = [n for n in {0, *stages} if salt[n] >= needed[n, SALT]]
-    opened = [n for n in salty if flow[n] >= FLOW_UP + needed[n, FLOW] - _NOTABLE[FLOW]]
+    risen = np.maximum(FLOW_UP + needed - allowance - _NOTABLE, allowance)[:, FLOW]
+    opened = [n for n in salty if flow[n] >= risen[n]]
+    if salty == [0] and stages != [0] and np.all(salt[stages] < salt[0] / 3):
+        reading = "No stage shows the train's rise in salt, so check the train's permeate probe."
+        return _Verdict(0, "instrument", reading, (0, SALT))
     if opened and not salt[0] < needed[0, SALT] / 2:
         inner = [n for n in opened if n]
         stage = inner[0] if len(inner) == 1 else 0
         reading = "More flow with far more salt points to an oxidant."
-        return _Verdict(stage, "oxidation", reading, (opened[0], SALT))
-    if fallen := [n for n in (*stages, 0) if drop[n] <= min(_DROP_COLLAPSED, -needed[n, DROP])]:
+        return _Verdict(stage, "oxidation", reading, (opened[0], SALT), damage=True)
+    by_deposit = -SALT_OVER_LOSS * np.fmin.reduce(flow[[0, *stages]])
+    far_up = salt[0] >= max(needed[0, SALT], SALT_FAR_UP + allowance[0, SALT], by_deposit)
+    if far_up and not np.any(drop[stages] >= needed[stages, DROP]):
+        inner = [n for n in stages if n and salt[n] >= salt[0] / 2]
+        reading = "Salt passage crept far up. Check the probes, then for oxidants and worn seals."
+        return _Verdict(inner[0] if len(inner) == 1 else 0, "unclear", reading, (0, SALT), True)
+    return None
+
+
+def _contradiction(change: Array, needed: Array, stages: list[int]) -> _Verdict | None:
+    """Patterns that only a sensor makes."""
+    flow, salt, drop = change.T
+    first, last = stages[0], stages[-1]
+    # A choked last stage shifts the flows inside the train, and with them the pressure drops.
+    if flow[first] - flow[last] >= _BEYOND_GAUGES and not flow[first] >= needed[first, FLOW]:
+        return None
+    gauged = stages if np.isfinite(drop[stages]).all() else [*stages, 0]
+    if fallen := [n for n in gauged if drop[n] <= min(_DROP_COLLAPSED, -needed[n, DROP])]:
         reading = "The pressure drop fell far. Check the gauges, meters and vessels in service."
         return _Verdict(fallen[0], "instrument", reading, (fallen[0], DROP))
     gained = [n for n in stages if n and flow[n] - max(flow[0], 0) >= needed[n, FLOW]]
-    risen = [n for n in gained if n not in opened or salt[n] < 3 * flow[n]]
+    risen = [n for n in gained if not salt[n] >= max(needed[n, SALT], SALT_OVER_LOSS * flow[n])]
     if risen and any(flow[n] < flow[0] for n in stages):
         reading = "One stage gained flow with no cleaning, so check its meter and gauges."
         return _Verdict(risen[0], "instrument", reading, (risen[0], FLOW))
@@ -192,12 +247,16 @@ def _deposit(change: Array, needed: Array, allowance: Array, stages: list[int]) 
 
 
 def _onset(day: Array, course: Array) -> int:
-    """The row from which a straight ramp, or a step, away from zero fits the course best."""
+    """The row up to which a level line, and from which a straight ramp or a step, fits best."""
     known = np.isfinite(course)
-    time, values = np.where(known, day - day[0], 0.0), np.where(known, course, 0.0)
+    time = np.where(known, day - day[0], 0.0)
+    values = np.where(known, course - course[known].mean(), 0.0)
     n, t, tt, v, tv = (
         np.cumsum(x[::-1])[::-1] for x in (known * 1.0, time, time**2, values, time * values)
     )
     start = day - day[0]
-    by_ramp = (tv - start * v) ** 2 / np.maximum(tt - 2 * start * t + n * start**2, 1.0)
-    return int(np.maximum(by_ramp, v**2 / np.maximum(n, 1.0)).argmax())
+    # What each shape explains of the course's variance, for a start on each row.
+    ramp_variance = tt - 2 * start * t + n * start**2 - (t - n * start) ** 2 / n[0]
+    by_ramp = (tv - start * v) ** 2 / np.maximum(ramp_variance, 1.0)
+    by_step = v**2 / np.maximum(n - n**2 / n[0], 1.0)
+    return int(np.maximum(by_ramp, by_step).argmax())

@@ -95,9 +95,17 @@ def loss_crossings(
     makers = " (the makers' trigger for NF and RO)"
     if sheet.thresholds.tmp or (sheet.costs.cleaning and sheet.costs.electricity_per_kwh):
         return [crossing(USUAL_LOSS, "information", makers)]
-    losses = -np.expm1(_changes_at_cleanings(signs, cycles)[:, FLOW])
+    losses = _losses_at_cleanings(signs, cycles)
     if (furthest := _PAST_PRACTICE * losses.max(initial=0)) <= USUAL_LOSS:
-        return [crossing(USUAL_LOSS, "makers", makers)]
+        cycle, plain = cycles[-1], crossing(USUAL_LOSS, "makers", makers)
+        if (signs.days[-1] - cycle.began).days < _PAST_PRACTICE * _longest_interval(cycles, sheet):
+            return [replace(plain, authority="information")]
+        doubt = signs.allowance(cycle.reference.rows, cycle.last_rows)[0, FLOW]
+        loss = round(1 - (1 - USUAL_LOSS) * float(np.exp(-doubt)), 2)
+        sure = crossing(loss, "makers", " (the makers' trigger, allowing for weather and load)")
+        if plain.crossed and not sure.crossed:
+            return [replace(plain, authority="information"), sure]
+        return [plain]
     usual = max(round(float(np.median(losses)), 2), USUAL_LOSS)
     found = [
         crossing(USUAL_LOSS, "information", makers),
@@ -144,10 +152,13 @@ def rises(signs: Signs, cycles: Sequence[CleaningCycle], sheet: RunSheet) -> lis
             continue
         trigger, now = own or usual, float(course.tail(SIDE).median())
         # The makers' figures are smaller than the scatter and the seasons of many a sound train.
-        doubt = signs.allowance(reference.rows, cycle.last_rows)[sign]
-        least = np.fmax(np.log1p(usual), _SIGMAS * signs.scatter[-1, 0, sign]) + doubt
+        doubt = signs.allowance(reference.rows, cycle.last_rows)[:, sign]
+        least = np.fmax(np.log1p(usual), _SIGMAS * signs.scatter[-1, 0, sign]) + doubt[0]
         practice = _PAST_PRACTICE * np.nan_to_num(earlier[:, sign]).max(initial=0)
-        stands_out = reference.settled and now >= max(least, practice)
+        # Another recovery moves flow between the stages, so one of them must show the rise too.
+        stages = (signs.level(cycle.last_rows) - reference.level)[1:, sign] - doubt[1:]
+        shown = not (len(stages) and np.all(stages < np.log1p(usual)))
+        stands_out = reference.settled and shown and now >= max(least, practice)
         authority: Authority = "sheet" if own else "makers" if stands_out else "information"
         level = float(np.expm1(reference.level[0, sign] - cycle.baseline.level[0, sign]))
         name, crossed = NAMES[sign].replace(" ", "_"), _since(course, np.log1p(trigger))
@@ -161,6 +172,27 @@ def _changes_at_cleanings(signs: Signs, cycles: Sequence[CleaningCycle]) -> Arra
     """The plant's practice: how far the train's signs had moved when each earlier cycle ended."""
     ended = [cycle for cycle in cycles[:-1] if cycle.reference.settled]
     return np.reshape([(signs.level(c.last_rows) - c.reference.level)[0] for c in ended], (-1, 3))
+
+
+def _losses_at_cleanings(signs: Signs, cycles: Sequence[CleaningCycle]) -> Array:
+    """The same for flow, as fractions lost.
+
+    A record may begin on a fouled train, which had lost at least what its first cleaning gave back.
+    """
+    changes = _changes_at_cleanings(signs, cycles)[:, FLOW]
+    first, second = cycles[0], cycles[min(1, len(cycles) - 1)]
+    if not (first.opened_by or second.has_new_membranes):
+        given_back = (signs.level(first.last_rows) - second.reference.level)[0, FLOW]
+        seen = int(first.reference.settled)
+        changes = np.r_[changes[:seen].min(initial=given_back), changes[seen:]]
+    return np.asarray(-np.expm1(changes))
+
+
+def _longest_interval(cycles: Sequence[CleaningCycle], sheet: RunSheet) -> int:
+    """The days between the sheet's cleanings: its practice, until the logs show a cycle's end."""
+    noted = [c.at for c in sheet.cleaning if c.happened and c.kind == "recovery"]
+    days = sorted(at.toordinal() for at in noted)
+    return int(np.diff(days).max(initial=0)) if len(cycles) == 1 else 0
 
 
 def _since(values: pd.Series, limit: float) -> pd.Timestamp | None:

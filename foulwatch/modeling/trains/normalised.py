@@ -72,6 +72,7 @@ def _figures(
     """The indices of the daily table are normalised to unit flux and flow, and scale from there."""
     flux, crossflow = columns["flux"], columns["feed_side_flow"]
     salt, drop = columns["salt_passage_index"], columns["pressure_drop_index"]
+    drop = np.where(drop > 0, drop, np.nan)  # the gauges disagree by more than it is
     permeability, flow = columns[trend.column], flux * area
     tcf = ratio(columns["permeability"], permeability)
     ndp = ratio(flux, columns["permeability"])

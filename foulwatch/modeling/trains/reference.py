@@ -20,7 +20,7 @@ from foulwatch.sheet.run import RunSheet
 REFERENCE_DAYS = 5
 # A cleaned or new RO membrane sheds a peak of permeability, of 10 to 15 % in under two weeks.
 SETTLING_DAYS = 14
-_LEAST_PEAK, _HIGHEST_PEAK = np.log([1.02, 1.3])
+_LEAST_PEAK, HIGHEST_PEAK = np.log([1.02, 1.3])
 _LINE_DAYS = (7, 21)  # after those, for the line that tells a peak from steady fouling
 
 
@@ -152,7 +152,7 @@ def _after(signs: Signs, rows: slice, event: Cleaning | None, settles: bool) -> 
         start = rows.start + max(min(late, len(age) - REFERENCE_DAYS), 0)
         latest = _reference(signs, slice(start, min(start + REFERENCE_DAYS, rows.stop)), "")
         level = opening.level.copy()
-        level[:, FLOW] = np.fmax(latest.level[:, FLOW], level[:, FLOW] - _HIGHEST_PEAK)
+        level[:, FLOW] = np.fmax(latest.level[:, FLOW], level[:, FLOW] - HIGHEST_PEAK)
         return replace(latest, origin=f"the settling days {when}", level=level, settled=False)
     line = robust_line(age[late:][: _LINE_DAYS[1]], flow[late:][: _LINE_DAYS[1]])
     # Trouble that sets in later would tilt the line upward, and so hide a peak but never make one.

@@ -5,14 +5,17 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from foulwatch.modeling.measured.normalisation import DROP_EXPONENT
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.jumps import SIDE
+from foulwatch.modeling.trains.reference import HIGHEST_PEAK, SETTLING_DAYS
 from foulwatch.modeling.trains.signs import DROP, FLOW, SALT, Signs, in_words, median
 
 SALT_FAR_UP = np.log(1.5)
-# A cleaning opens a membrane to salt too, but oxidation raises the logarithm of salt passage over
-# this many times as much as that of flow.
-_SALT_OVER_FLOW = 3.0
+# A cleaning opens a membrane to salt too. It raises the logarithm of salt passage at most this many
+# times as much as that of flow: on its first days, and once three have passed.
+_SALT_OVER_FLOW_AT_FIRST, _SALT_OVER_FLOW = 3.0, 2.0
+_YEAR_ROWS = 365
 _GAUGE_SLIP = np.log(1.35)  # of the pressure drop
 _SHORT_STOP_DAYS = 3  # over a longer stop, temperature and feed may really have changed
 _MINOR_SHARE = 1 / 3
@@ -22,19 +25,36 @@ def sides(row: int) -> tuple[slice, slice]:
     return slice(max(row - SIDE, 0), row), slice(row, row + SIDE)
 
 
-def is_damage(change: Array) -> bool:
-    """Whether salt passage rose far more than a cleaning with this gain in flow would raise it."""
-    return bool(change[SALT] >= max(SALT_FAR_UP, _SALT_OVER_FLOW * change[FLOW]))
+def once_settled(signs: Signs, row: int) -> slice:
+    """The first three rows after a peak from `row` would have gone, or else the latest three."""
+    settled = int(np.searchsorted(signs.day_number, signs.day_number[row] + SETTLING_DAYS))
+    stop = min(settled + SIDE, len(signs.days))
+    return slice(max(stop - SIDE, row), stop)
+
+
+def salt_by_cleaning(signs: Signs, row: int) -> Array:
+    """By stage, the rise of salt passage that a cleaning on this row could bring with its gain.
+
+    A cleaning gives back what was lost within a year, and a peak. More flow than that is not its.
+    """
+    before, after = sides(row)
+    weeks = signs.week_before[: row + 1, :, FLOW][-_YEAR_ROWS:]
+    lost = np.fmax(np.fmax.reduce(weeks) - signs.level(before)[:, FLOW], 0)
+    gain = np.minimum(signs.change(before, after)[:, FLOW], lost + HIGHEST_PEAK)
+    factor = _SALT_OVER_FLOW if after.stop <= len(signs.days) else _SALT_OVER_FLOW_AT_FIRST
+    return np.asarray(factor * np.nan_to_num(gain))
 
 
 def rival_of(signs: Signs, day: pd.Timestamp, desalts: bool) -> str:
     """Why the rise that starts on a steady day is no cleaning; empty if it may be one."""
     row = signs.row(day)
     before, after = sides(row)
-    change = signs.level(after) - signs.level(before)
+    change = signs.change(before, after)
     if sensor := sensor_behind(signs, row, desalts):
         return sensor
-    if desalts and is_damage(change[0]):
+    # The salt that a cleaning lets through fades with its peak, and that of damage stays.
+    salt = np.fmin(change, signs.change(before, once_settled(signs, row)))[0, SALT]
+    if desalts and salt >= max(SALT_FAR_UP, salt_by_cleaning(signs, row)[0]):
         return f"salt passage rose far more than flow ({in_words(change[0])})"
     gains = change[1:, FLOW]
     if len(gains) > 1 and np.isfinite(gains).all():
@@ -51,7 +71,7 @@ def sensor_behind(signs: Signs, row: int, desalts: bool) -> str:
     its gauges alike.
     """
     before, after = sides(row)
-    change = (signs.level(after) - signs.level(before))[0]
+    change = signs.change(before, after)[0]
     step = change[FLOW]
 
     def moved(name: str) -> float:
@@ -71,13 +91,23 @@ def sensor_behind(signs: Signs, row: int, desalts: bool) -> str:
         return f"flux and feed pressure did not move with it, so check {suspect}"
     if not desalts:
         return ""
+    old_drop, new_drop = (
+        np.exp(signs.level(side)[0, DROP]) * signs.logged("feed_side_flow", side) ** DROP_EXPONENT
+        for side in (before, after)
+    )
     lowest = np.fmin(median(signs.logs[:row][:30, 0, DROP]), signs.level(before)[0, DROP])
     collapsed = signs.level(after)[0, DROP] < lowest - _GAUGE_SLIP
-    if collapsed or (step > 0 and change[DROP] > _GAUGE_SLIP):
+    # A gauge that slips moves the net pressure by half as much as the drop. A cleaning or new
+    # membranes may take much off the drop too, but take more off the net pressure.
+    by_gauge = abs(new_drop - old_drop) / 2 >= (1 - _MINOR_SHARE) * driving * abs(np.expm1(-step))
+    if (collapsed and by_gauge) or (step > 0 and change[DROP] > _GAUGE_SLIP):
         return "the pressure drop leapt in a way that no deposit explains, so check the gauges"
-    # More water through the same membrane dilutes the permeate, and less makes it saltier.
-    unmoved = np.abs([pressed, grew("permeate_conductivity")]) < _MINOR_SHARE * abs(step)
-    metered = abs(grew("flux") - step) < _MINOR_SHARE * abs(step)
-    if unmoved.all() and metered and change[DROP] / step < -_MINOR_SHARE:
-        return "only the permeate flow moved, not pressures or conductivity, so check its meter"
+    # More water through the same membrane dilutes the permeate, and comes from every stage.
+    minor = _MINOR_SHARE * abs(step)
+    stage_fluxes = np.abs(signs.duty_change(before, after)[1:, 0])
+    alone = len(stage_fluxes) > 1 and (stage_fluxes < minor).sum() == len(stage_fluxes) - 1
+    undiluted = abs(grew("permeate_conductivity")) < minor
+    unmoved = np.abs([pressed, grew("flux") - step, new_drop / old_drop - 1]) < minor
+    if unmoved.all() and (alone or undiluted) and change[DROP] / step < -_MINOR_SHARE:
+        return "only the permeate flow moved, and the pressures did not, so check its meter"
     return ""

@@ -26,6 +26,9 @@ _PER_UNCORRECTED_DEGREE = np.array([0.035, 0.05, 0.008])
 # And for a change in the logarithm of flux or, for the pressure drop, of flow: normalising knows
 # nothing of polarisation, and the drop's exponent lies anywhere from 1.4 to 2.
 _PER_LOAD = np.array([0.1, 0.5, 0.5])
+# The shares by which the osmotic pressure at the membrane may lie above ours, for polarisation, or
+# below it. They matter where it rivals the net pressure: on seawater, and in a last stage.
+_OSMOTIC_ABOVE, _OSMOTIC_BELOW = 0.15, 0.03
 _SEASONS_PER_DAY, _SEASONS_AT_MOST = 0.15, 12.0  # K, assumed where there is no temperature
 
 
@@ -33,12 +36,14 @@ _SEASONS_PER_DAY, _SEASONS_AT_MOST = 0.15, 12.0  # K, assumed where there is no 
 class Signs:
     """Logarithms by steady day, stage and sign, NaN where not known. Stage 0 is the whole train.
 
-    The flow is permeability as the trend has it. `train` is the daily table on the same days, and
-    `salt_load` is permeate conductivity times flux, by day and stage.
+    The flow is permeability as the trend has it. `train` is the daily table on the same days. By
+    day and stage, `salt_load` is permeate conductivity times flux, and `duty` holds the logarithms
+    of flux and of feed-side flow, and the train's TMP over the stage's net driving pressure.
     """
 
     logs: Array
     salt_load: Array
+    duty: Array
     area_shares: Array
     train: pd.DataFrame
     corrected: bool
@@ -87,13 +92,19 @@ class Signs:
         usual = misses.rolling(180, min_periods=4).median().shift()
         return MAD_TO_SIGMA * np.asarray(usual).reshape(self.logs.shape)
 
+    def change(self, before: slice, after: slice) -> Array:
+        """From one level to another, by stage and sign."""
+        return np.asarray(self.level(after) - self.level(before))
+
+    def duty_change(self, before: slice, after: slice) -> Array:
+        return np.asarray(median(self.duty[after]) - median(self.duty[before]))
+
     def allowance(self, before: slice, after: slice) -> Array:
-        """For each sign, how much of its change the weather and the load could explain."""
-        flux, crossflow = (
-            abs(np.log(ratio(self.logged(name, after), self.logged(name, before))))
-            for name in ("flux", "feed_side_flow")
-        )
-        by_load = _PER_LOAD * np.nan_to_num([flux, flux, crossflow])
+        """By stage and sign, how much of a change the weather and the load could explain."""
+        flux, crossflow, osmotic = np.nan_to_num(self.duty_change(before, after)).T
+        by_load = _PER_LOAD * np.abs(np.column_stack([flux, flux, crossflow]))
+        above = osmotic * self.change(before, after)[:, FLOW] < 0
+        by_load[:, FLOW] += np.where(above, _OSMOTIC_ABOVE, _OSMOTIC_BELOW) * np.abs(osmotic)
         return np.asarray(self._weather(before, after) + by_load)
 
     def _weather(self, before: slice, after: slice) -> Array:
@@ -121,9 +132,18 @@ def signs_of(tables: list[pd.DataFrame], trend: Trend, sheet: RunSheet) -> Signs
 
     names = (trend.column, "salt_passage_index", "pressure_drop_index")
     values = np.stack([gathered(name) for name in names], axis=-1)
-    load = gathered("permeate_conductivity") * gathered("flux")
+    flux = gathered("flux")
+    load = gathered("permeate_conductivity") * flux
+    train = tables[0].iloc[rows]
+    leverage = ratio(train[["tmp"]].to_numpy(float) * gathered("permeability"), flux)
+    duty = np.stack([_log(flux), _log(gathered("feed_side_flow")), leverage], axis=-1)
     shares = np.array([1.0, *(stage.area / (sheet.area or 1) for stage in sheet.stage)])
-    return Signs(-np.log(ratio(1.0, values)), load, shares, tables[0].iloc[rows], trend.corrected)
+    return Signs(_log(values), load, duty, shares, train, trend.corrected)
+
+
+def _log(values: Array) -> Array:
+    """NaN unless positive."""
+    return np.asarray(-np.log(ratio(1.0, values)))
 
 
 def median(values: Array) -> Array:

@@ -87,6 +87,12 @@ def test_the_makers_trigger_yields_to_the_plants_practice_but_not_without_end():
     assert advised(daily[: on(100)], process="mbr")[0].prospect.crossings == []
 
 
+def test_practice_is_known_from_the_sheets_dates_or_from_what_a_first_cleaning_gave_back():
+    assert advised(with_peaks([150], 0.0015), [160, 320])[2] == []
+    begins_fouled = with_peaks([160, 130], 0.0015)[on(150) :]
+    assert advised(begins_fouled, [160])[2] == []
+
+
 def test_ageing_shows_against_a_baseline_that_only_new_membranes_move():
     daily = sawtooth([60] * 6, 0.001) / 100 * 0.93 ** (np.arange(360) // 60)
     cleaned = range(60, 360, 60)

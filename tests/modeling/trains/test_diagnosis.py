@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from foulwatch.demo.ro_physics import Condition, readings
 from foulwatch.modeling.trains.alerts import train_alerts
 from foulwatch.modeling.trains.summary import summarise
 from tests.modeling.trains.simulated import on
@@ -43,6 +44,52 @@ def test_damage_is_announced_on_its_day_once_and_is_no_cleaning(trouble):
         assert (analysis.cleanings, analysis.advice[0].day) == ([], None)
     (one,), (other,) = (train_alerts(analysis, SHEET) for analysis in (first, later))
     assert (one.kind, one.key, one.time_us) == ("damage-suspected", other.key, on(70).value // 1000)
+
+
+def changed(days=130, start=70, over=1, cleaned=None, **factors):
+    """A train whose condition moves by these factors, one for each stage or one for both."""
+    condition, day = Condition.clean(days), np.arange(days)
+    for name, factor in factors.items():
+        share = np.clip((day - start + 1) / over, 0, 1)
+        getattr(condition, name)[:] *= np.reshape(factor, (-1, 1)) ** share
+    if cleaned:
+        age = np.where(day < cleaned, day, day - cleaned)
+        condition.water[:] *= 0.999**age * (1 + 0.12 * np.exp(-age / 3) * (day >= cleaned))
+    return readings(condition, np.random.default_rng(5))
+
+
+@pytest.mark.parametrize(
+    ("change", "finding", "cleanings"),
+    [
+        ({"water": 1.35, "salt": 2.2}, [("oxidation", 0)], 0),
+        ({"water": 1.3, "salt": 0.5, "drop": 0.55}, [], 1),  # new membranes that nobody noted
+        ({"water": [1, 0.55], "salt": [1, 2], "drop": [1, 1.3], "over": 6}, [("scaling", 2)], 0),
+        (
+            {"water": 1.2, "salt": 2.5, "start": 20, "over": 60, "cleaned": 100},
+            [("oxidation", 0)],
+            1,
+        ),
+    ],
+)
+def test_damage_is_told_from_its_likenesses_and_outlasts_a_cleaning(change, finding, cleanings):
+    analysis = analysed(changed(**change))
+    assert (found(analysis), len(analysis.cleanings)) == (finding, cleanings)
+    assert ("damage-suspected" in kinds(analysis)) == (("oxidation", 0) in finding)
+
+
+def test_salt_that_stays_after_a_cleaning_is_damage_and_salt_that_fades_is_not():
+    noted = staged_sheet(cleaning=[{"at": on(70).date()}])
+    assert found(analysed(changed(water=1.15, salt=2.1, cleaned=70), noted)) == [("oxidation", 0)]
+    log = changed(cleaned=70)
+    log.loc[70:75, ["CT-2", "CT-3", "CT-4"]] *= 1.9
+    analysis = analysed(log)
+    assert ([c.day for c in analysis.cleanings], found(analysis)) == ([on(70)], [])
+
+
+def test_a_last_stages_meter_that_slips_is_no_scale():
+    log = changed()
+    log.loc[70:, "FT-2"] *= 0.85
+    assert found(analysed(log)) == [("instrument", 2)]
 
 
 def test_a_slow_oxidation_is_found_too():
