@@ -139,7 +139,10 @@ class _Findings:
         first, after = stretches(failed)
         columns = time_us[first].tolist(), time_us[after - 1].tolist(), (after - first).tolist()
         self.flags += [Flag(name, reason, *span) for span in zip(*columns, strict=True)]
-        if reason in (STUCK, NO_READING, _IMPOSSIBLE) and failed.sum() > _DEAD_SHARE * len(failed):
+        # Impossible readings show a dead sensor only if they come in a row.
+        count = (after - first).max(initial=0) if reason == _IMPOSSIBLE else failed.sum()
+        is_dead = reason in (STUCK, NO_READING) or (reason == _IMPOSSIBLE and count > 1)
+        if is_dead and count > _DEAD_SHARE * len(failed):
             self.warnings.append(
                 f'The sensor of `{name}` was dead for a time: see the flags "{reason}". '
                 "The figures that need it are null there."
