@@ -30,7 +30,7 @@ _COMPANION = re.compile(
 # A detail that opens with its figure's error or range, in the figure's unit.
 _OF_THE_FIGURE = re.compile(
     rf"(\d+ % (?:band|range|interval):? |mean |(?=±))((?:± )?{NUMBER}(?: to {NUMBER})?)"
-    r"(?=$|[,;]| standard| \()"
+    r"(?=$|[,;]| standard| from the| \()"
 )
 _SUFFIXES = {"lmh_bar": "LMH/bar", "lmh": "LMH", "bar": "bar", "m3_h": "m³/h", "c": "°C"}
 _VIEW_COLUMN = re.compile(rf"(\w+?)_({'|'.join(_SUFFIXES)})")
