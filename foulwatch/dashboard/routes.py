@@ -46,7 +46,9 @@ def run(store: Store, name: str, request: Request) -> Response:
     links = [Href("Zoom from years to cycles", url("/trends", run=name))] * found.is_train
     links.append(Href("Download as one file", url("/report", name=name)))
     if upkeep.may_edit:
-        more = "Note a cleaning, set thresholds, exclude" if found.is_train else "Exclude or undo"
+        more = (
+            "Note a cleaning, set thresholds, exclude" if found.is_train else "Fit, exclude or undo"
+        )
         links += [Href("Add later logs", url("/add", name=name))] * found.is_train
         links += [Href("Correct its sheet", url("/edit", name=name)), Href(more, "#upkeep")]
     page = replace(page, links=[*page.links, *links])

@@ -1,12 +1,12 @@
 """Adding and correcting runs, by the requests that the pages make."""
 
+import re
 import shutil
 import tomllib
 
 import numpy as np
 import pytest
 
-from foulwatch.db.removing import was_learned_from
 from foulwatch.operating.passes import exclusively
 from foulwatch.workspace import Workspace
 from tests.dashboard.editing import Tab, client_of, post, settled, undo, upload
@@ -85,9 +85,16 @@ def test_a_new_run_opens_with_its_planted_resistances_and_its_prediction(cli, si
     assert "Stored 0 runs, 1 unchanged" in "".join(map(str, vars(cli("ingest")).values()))
 
 
-def test_a_run_that_a_model_has_learned_from_stays(site, database):
-    with database.reading() as connection:
-        assert [was_learned_from(connection, run) for run in ("bench-1", ODD)] == [True, False]
+def test_the_models_are_fitted_from_a_runs_page_and_then_it_stays(cli, client, log):
+    for name in ("one", "two"):
+        facts = *FACTS, *PHASES, (["text", "name"], name), (["text", "feed", "name"], "whey")
+        page = Tab.open(client, upload(client, balance__csv=log)).edit(*facts).save()
+    added = re.search(r"change=(\d+)", page.text)[1]
+    fitted = post(client, "refit", "two").text
+    assert "Fit the models now" in page.text and "Fit the models now" not in fitted
+    assert "cake" in set(cli.query("select model from fits where run = 'two'").model)
+    assert "Undo adding" in page.text and "Undo adding" not in fitted
+    assert "has learned from this run" in post(client, "undo", "two", change=added).text
 
 
 def test_a_draft_is_kept_and_its_doubts_go_one_by_one(client, log):

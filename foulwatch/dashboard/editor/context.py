@@ -46,8 +46,8 @@ class Editor:
         step = lambda: store_sheet(self.workspace, self.database, saved)  # noqa: E731
         return self.saves.start(self.workspace, save, step).address()
 
-    def in_turn(self, run: str, step: Step) -> str:
-        return self.saves.start(self.workspace, Save(run, ""), step).address()
+    def in_turn(self, run: str, step: Step, doing: str = Save.doing) -> str:
+        return self.saves.start(self.workspace, Save(run, "", doing), step).address()
 
 
 def sheet_address(workspace: Workspace, sheet: Path) -> str | None:

@@ -175,7 +175,7 @@ def saving(editor: Editing, save: str, name: str) -> Response:
             ),
             status=409,
         )
-    lead = "Its logs are being read, and its figures computed."
+    lead = found.doing
     if not found.started.is_set():
         lead = "A pass over the workspace is running, so your change waits its turn. It is safe."
     page = Page(f"Saving {name}", f"{lead} You may close this page, or wait for the run to open.")

@@ -26,6 +26,7 @@ class Save:
 
     run: str
     sheet: str
+    doing: str = "Its logs are being read, and its figures computed."
     started: Event = field(default_factory=Event)
     fault: str = ""
     next: str | None = None

@@ -19,6 +19,7 @@ from foulwatch.pipeline.editing.adopting import copy_into_inbox
 from foulwatch.pipeline.editing.edits import Edit
 from foulwatch.pipeline.editing.open_sheets import OpenSheet, OutOfReach, open_run_sheet
 from foulwatch.pipeline.exclude import set_excluded
+from foulwatch.pipeline.refit import refit
 
 router = APIRouter(prefix="/run")
 
@@ -102,6 +103,18 @@ def undo(editor: Editing, name: str, change: int) -> Response:
         return url("/add", upload=upload.key) if upload else "/add"
 
     return _on_to(editor.in_turn(editor.run(name).name, step))
+
+
+@router.post("/refit")
+def refit_now(editor: Editing, name: str) -> Response:
+    """Without `serve` there is no nightly refit, and so no prediction for the next run."""
+
+    def step() -> None:
+        if failures := refit(editor.workspace).failures:
+            raise FoulwatchError("\n".join(failures))
+
+    doing = "The models are being fitted, which takes minutes for a large campaign."
+    return _on_to(editor.in_turn(editor.run(name).name, step, doing))
 
 
 @router.post("/copy-in")
