@@ -6,6 +6,7 @@ its process, a pass cannot fail unnoticed.
 
 from __future__ import annotations
 
+import gc
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -71,6 +72,8 @@ class Watcher:
             self._looked = time.monotonic()
             with self._on_record("ingest"):
                 self._ingest(settings, due.get("ingest"))
+            # Few objects, but each call of the heartbeat leaves a megabyte of certificates.
+            gc.collect(1)
         if "refit" in due:
             with self._on_record("refit"):
                 self._carry_out("refit", due["refit"], settings)
