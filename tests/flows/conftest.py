@@ -8,7 +8,7 @@ from tests.commands import unused_port
 from tests.flows.servers import QUIET, running, until
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def users_server(tmp_path_factory):
     """The environment that names a Prefect server which foulwatch did not start."""
     home, port = tmp_path_factory.mktemp("prefect"), unused_port()
@@ -19,6 +19,9 @@ def users_server(tmp_path_factory):
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
         "DO_NOT_TRACK": "1",
+        # No test needs these, and they keep the processor busy.
+        "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
     }
     with running(subprocess.Popen(command, env=named | closed_network, **QUIET)) as server:
         until(server, Server(named["PREFECT_API_URL"]).answers)

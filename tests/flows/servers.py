@@ -1,6 +1,8 @@
 """Running processes from tests, and asking a Prefect server what it has."""
 
+import os
 import subprocess
+import sys
 from contextlib import contextmanager, suppress
 
 import httpx
@@ -9,6 +11,25 @@ from foulwatch.errors import FoulwatchError
 from tests.commands import wait_until
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+_HURRIED = """
+from foulwatch.common.process_tuning import tune_process; tune_process()
+from foulwatch.flows import serving, tasks, watcher
+serving._WATCH_EVERY_S, watcher._POLL_EVERY_S, tasks._NO_WORKER_LIMIT_S = 0.2, 1, 1
+import foulwatch.cli; foulwatch.cli.main()
+"""
+
+
+def hurried(cli, *arguments, env):
+    """Like `cli.start`, with shorter waits. `env` must name the Prefect server."""
+    home = {"PREFECT_HOME": str(cli.workspace.root / "prefect"), "DO_NOT_TRACK": "1"}
+    return subprocess.Popen(
+        [sys.executable, "-c", _HURRIED, *map(str, arguments)],
+        env={**os.environ, **cli.environment, **home, **env},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
 
 
 @contextmanager

@@ -1,10 +1,7 @@
-"""The flows, on a real Prefect server."""
+"""`serve` and `run` with a Prefect server of their own, or with none."""
 
-import os
 import signal
 import socket
-import subprocess
-import sys
 from contextlib import suppress
 
 import httpx
@@ -18,26 +15,9 @@ from foulwatch.pipeline.idle import WorkFound, idle_main_job
 from foulwatch.pipeline.ingest import ingest
 from foulwatch.workspace import Workspace
 from tests.commands import Cli, unused_port, wait_until
-from tests.flows.servers import QUIET, client_of, count, listed, running, until
+from tests.flows.servers import client_of, count, listed, running, until
 from tests.listeners import web_listener
 from tests.rigs import assert_same, everything, train_log, write_batch, write_campaign, write_train
-
-MAIN = "import foulwatch.cli; foulwatch.cli.main()"
-
-
-def test_run_takes_real_logs_to_a_report(cli, public_data, users_server):
-    folders = (public_data / name for name in ("hollow-fibre", "ceramic-mf", "batch-ro"))
-    process = cli.start("run", *folders, env=users_server)
-    out, err = process.communicate()
-    assert process.returncode == 0 and "Traceback" not in err and "Error" not in err, err
-    assert out.splitlines()[-1] == f"Report: {(cli.workspace.reports / 'index.html').as_uri()}"
-    assert count(cli, "runs") == len(list(cli.workspace.reports.glob("runs/*.html"))) == 12
-    with client_of(users_server["PREFECT_API_URL"]) as prefect:
-        assert "foulwatch-refit" in {flow["name"] for flow in listed(prefect, "flows")}
-    assert "foulwatch-refit" in (cli.workspace.logs / "prefect.log").read_text()
-    held_out = cli.query("select * from fits where run is null and campaign = 'thickener overflow'")
-    errors = held_out.set_index("model").cv_rmse_lmh
-    assert errors[held_out[held_out.champion].model.item()] <= errors["baseline"]
 
 
 def test_serve_does_everything_with_no_other_command(cli, tmp_path):
@@ -45,8 +25,8 @@ def test_serve_does_everything_with_no_other_command(cli, tmp_path):
     write_campaign(inbox, (0.8, 1.4))
     write_train(inbox / "train", plant=log[:300])
     cli.workspace.settings_file.write_text(
-        'workers.count = 1\n[schedule]\ningest_every = "5 s"\n'
-        'refit_every = "20 s"\nkeep_history = "25 s"'
+        'workers.count = 1\n[schedule]\ningest_every = "1 s"\n'
+        'refit_every = "10 s"\nkeep_history = "10 s"'
     )
     prefect = client_of(f"http://127.0.0.1:{ports[1]}/api")
     password = cli.workspace.root / "prefect" / "password"
@@ -176,58 +156,3 @@ def test_the_users_own_exceptions_to_a_proxy_are_kept(monkeypatch):
     for hosts in Server("http://127.0.0.1:4200/api").past_the_proxy.values():
         assert {"chat.example", "127.0.0.1"} <= set(hosts.split(","))
     assert Server("https://prefect.example/api").past_the_proxy == {}
-
-
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(
-    tmp_path, postgres_url, users_server
-):
-    sheets, address = write_campaign(tmp_path / "in"), f"tcp://127.0.0.1:{unused_port()}"
-    cli, local = (
-        Cli(Workspace(tmp_path / "cluster", postgres_url)),
-        Cli(Workspace(tmp_path / "local")),
-    )
-    for each, settings in ((cli, f'dask_scheduler = "{address}"'), (local, "count = 1")):
-        each.workspace.create()
-        each.workspace.settings_file.write_text(f"workers.{settings}")
-
-    def dask(*arguments):
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            *arguments,
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-        ]
-        home = {
-            "PREFECT_HOME": str(tmp_path / "prefect"),
-            "DO_NOT_TRACK": "1",
-            "OMP_NUM_THREADS": "1",
-        }
-        return running(subprocess.Popen(command, env=home, cwd=tmp_path, **QUIET))
-
-    worker = ("worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny")
-    with dask("scheduler", "--host", address):
-        with (
-            dask(*worker) as doomed,
-            dask(*worker),
-            running(cli.start("run", *sheets, env=users_server)) as run,
-        ):
-            wait_until(lambda: count(cli, "runs") or run.poll() is not None, every=0.1)
-            assert doomed.poll() is None
-            doomed.kill()
-            _, said = run.communicate(timeout=400)
-        impatient = "import foulwatch.flows.tasks as t; t._NO_WORKER_LIMIT_S = 1; " + MAIN
-        deserted = subprocess.run(
-            [sys.executable, "-c", impatient, "run", write_batch(tmp_path, "later")],
-            env={**os.environ, **cli.environment, **users_server, "PREFECT_HOME": str(tmp_path)},
-            capture_output=True,
-            text=True,
-            timeout=400,
-        )
-    assert deserted.returncode == 1 and "has had no worker" in deserted.stderr
-    assert run.returncode == 0 and "Traceback" not in said, said
-    local("ingest", *sheets)
-    local("refit")
-    assert_same(everything(local), everything(cli))

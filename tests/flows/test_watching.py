@@ -1,15 +1,19 @@
-"""`serve` on a Prefect server that others use too, with everything going wrong in turn."""
+"""`run` and `serve` on a Prefect server that others use too, with things going wrong."""
 
+import os
 import signal
+import subprocess
+import sys
 import zlib
 from contextlib import suppress
 
 import psutil
 
-from tests.commands import unused_port
-from tests.flows.servers import client_of, count, listed, posted, running, until
+from foulwatch.workspace import Workspace
+from tests.commands import Cli, unused_port, wait_until
+from tests.flows.servers import QUIET, client_of, count, hurried, listed, posted, running, until
 from tests.listeners import web_listener
-from tests.rigs import write_batch
+from tests.rigs import assert_same, everything, write_batch, write_campaign
 from tests.sources.test_sql import Historian, readings
 
 LONG_AGO = "2020-01-01T00:00:00Z"
@@ -56,7 +60,7 @@ def test_serve_takes_over_idles_and_tells_of_each_way_that_it_stops(cli, tmp_pat
     def settle(more=""):
         (draft := tmp_path / "settings").write_text(
             f'notify = {{ webhook = "{hook.url}", heartbeat = "{hook.url}/alive" }}\n'
-            f'workers.count = 1\n[schedule]\ningest_every = "0.5 s"\nkeep_history = "1 h"\n{more}'
+            f'workers.count = 1\n[schedule]\ningest_every = "0.3 s"\nkeep_history = "1 h"\n{more}'
         )
         draft.replace(workspace.settings_file)
 
@@ -79,7 +83,7 @@ def test_serve_takes_over_idles_and_tells_of_each_way_that_it_stops(cli, tmp_pat
         owners = [("foulwatch-run", root), ("foulwatch-run", "/other"), ("my-foulwatch-job", root)]
         old = [old_run(prefect, *owner)["id"] for owner in owners]
         settle()
-        with running(cli.start("serve", "--port", port, env=users_server)) as serve:
+        with running(hurried(cli, "serve", "--port", port, env=users_server)) as serve:
             until(serve, lambda: hook.paths.count("/alive") >= 4)
             is_well()
             assert ingest_runs() == [] and "is running" in cli("status").out
@@ -89,7 +93,7 @@ def test_serve_takes_over_idles_and_tells_of_each_way_that_it_stops(cli, tmp_pat
             assert [prefect.get(f"/flow_runs/{run}").status_code for run in old] == [404, 200, 200]
 
             settle("ingest_evry = 1")
-            is_told("Did you mean `ingest_every`?", 1)
+            is_told("Did you mean “ingest_every”?", 1)
             assert "ingest_evry" in cli("status", status=1).out
             assert pages.get("/api/health").status_code == 503
             index = workspace.reports / "index.html"
@@ -110,7 +114,7 @@ def test_serve_takes_over_idles_and_tells_of_each_way_that_it_stops(cli, tmp_pat
             until(serve, lambda: hook.paths.count("/alive") > beats + 1)
             posted(prefect, f"/deployments/{ids['ingest']}/create_flow_run")
             (hung := until(serve, lambda: going_pass(serve), every=0.02)).suspend()
-            is_told("raise `ingest_limit`", 3)
+            is_told("raise “ingest_limit”", 3)
             assert not hung.is_running()
             is_well()
 
@@ -136,3 +140,69 @@ def test_a_prefect_server_that_refuses_the_password_is_told_of(cli):
         with running(cli.start("serve", "--port", 0, env=named)) as serve:
             (alert,) = until(serve, lambda: hook.received)
             assert "401" in alert["message"] and "401" in cli("status", status=1).out
+
+
+def test_run_takes_real_logs_to_a_report(cli, public_data, users_server):
+    folders = (public_data / name for name in ("hollow-fibre", "ceramic-mf", "batch-ro"))
+    process = cli.start("run", *folders, env=users_server)
+    out, err = process.communicate()
+    assert process.returncode == 0 and "Traceback" not in err and "Error" not in err, err
+    assert out.splitlines()[-1] == f"Report: {(cli.workspace.reports / 'index.html').as_uri()}"
+    assert count(cli, "runs") == len(list(cli.workspace.reports.glob("runs/*.html"))) == 12
+    with client_of(users_server["PREFECT_API_URL"]) as prefect:
+        assert "foulwatch-refit" in {flow["name"] for flow in listed(prefect, "flows")}
+    assert "foulwatch-refit" in (cli.workspace.logs / "prefect.log").read_text()
+    held_out = cli.query("select * from fits where run is null and campaign = 'thickener overflow'")
+    errors = held_out.set_index("model").cv_rmse_lmh
+    assert errors[held_out[held_out.champion].model.item()] <= errors["baseline"]
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(
+    tmp_path, postgres_url, users_server
+):
+    sheets, address = write_campaign(tmp_path / "in"), f"tcp://127.0.0.1:{unused_port()}"
+    cli, local = (
+        Cli(Workspace(tmp_path / "cluster", postgres_url)),
+        Cli(Workspace(tmp_path / "local")),
+    )
+    for each, settings in ((cli, f'dask_scheduler = "{address}"'), (local, "count = 1")):
+        each.workspace.create()
+        each.workspace.settings_file.write_text(f"workers.{settings}")
+
+    def dask(*arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *arguments,
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        home = {
+            "PREFECT_HOME": str(tmp_path / "prefect"),
+            "DO_NOT_TRACK": "1",
+            # The same arithmetic as in this process, down to its rounding.
+            **{n: v for n, v in os.environ.items() if n.startswith(("OMP_", "OPENBLAS_", "NPY_"))},
+        }
+        return running(subprocess.Popen(command, env=home, cwd=tmp_path, **QUIET))
+
+    worker = ("worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny")
+    with dask("scheduler", "--host", address):
+        with (
+            dask(*worker) as doomed,
+            dask(*worker),
+            running(cli.start("run", *sheets, env=users_server)) as run,
+        ):
+            wait_until(lambda: count(cli, "runs") or run.poll() is not None, every=0.3)
+            assert doomed.poll() is None
+            doomed.kill()
+            _, said = run.communicate(timeout=400)
+        deserted = hurried(cli, "run", write_batch(tmp_path, "later"), env=users_server)
+        _, complaint = deserted.communicate(timeout=400)
+    assert deserted.returncode == 1 and "has had no worker" in complaint
+    assert "has had no worker" in cli("status", status=1).out
+    assert run.returncode == 0 and "Traceback" not in said, said
+    local("ingest", *sheets)
+    local("refit")
+    assert_same(everything(local), everything(cli))
