@@ -7,6 +7,7 @@ import pandas as pd
 
 import foulwatch
 from benchmarks.harness import PUBLIC_DATA, Result
+from foulwatch.modeling.measured.energy import KWH
 from foulwatch.modeling.trains.advice import advise, obstacle
 from foulwatch.modeling.trains.alerts import train_alerts
 from foulwatch.modeling.trains.analysis import analyse_train
@@ -17,7 +18,7 @@ UNITS = PUBLIC_DATA.parent / "logs" / "ro-stages"
 # The plant's prices are not public. These are round figures for a unit of its size.
 COSTS = Costs(electricity_per_kwh=0.12, cleaning=15_000, membranes=400_000)
 SPECIFIC_FLUX = ("area_weighted_specific_flux", "stage_1_sf", "stage_2_sf", "s3sf")
-LMH_BAR_PER_GFD_PSI = 24.62
+LMH_BAR_PER_GFD_PSI, M3_H_PER_GPM = 24.62, 0.22712
 NAIVE = "repeating the last value"
 
 
@@ -27,6 +28,9 @@ def run():
         unit, run = path.name.partition(".")[0], foulwatch.measure(path)
         plant = pd.read_csv(UNITS / f"{unit}.csv.gz", index_col="date", parse_dates=True)
         yield from _against_the_plant(unit, run.normalised, plant)
+        drawn = (plant["kva"] / (M3_H_PER_GPM * plant["pf"])).median()
+        pumping = run.results.joined("days")["energy"].median() / KWH
+        yield Result(f"{unit}: pumping", pumping, "kWh/m³", "the plant's kVAh/m³", drawn)
         for until_cleaned, found in scores.items():
             daily = run.results.train.trend.steady
             found.append(backtest(daily, until_cleaned=until_cleaned, days_ahead=(1, 7, 14, 30)))
@@ -55,7 +59,7 @@ def _against_the_plant(unit, normalised, plant):
 
 
 def _replay(unit, results):
-    """What each day's past says, with the sheet as it is and with `COSTS` added."""
+    """What each day's past says, with the cleanings noted by then, and with `COSTS` added."""
     days, stages, sheet = results.joined("days"), results.joined("stages"), results.opened.sheet
     days = days.set_index(pd.DatetimeIndex(days.pop("day"))).astype(float)
     unnoted = analyse_train(days, [], sheet.model_copy(update={"cleaning": []}), stages).cleanings
@@ -64,8 +68,11 @@ def _replay(unit, results):
     yield Result(f"{unit}: cleanings found unaided, of {len(unnoted)} detected", same, "of 3")
     costed, alerted, rows = sheet.model_copy(update={"costs": COSTS}), {}, []
     for day in days.index:
-        analysis = analyse_train(days[:day], [], sheet, stages, with_forecast=False)
-        for alert in train_alerts(analysis, sheet):
+        known = sheet.model_copy(
+            update={"cleaning": [c for c in sheet.cleaning if pd.Timestamp(c.at) <= day]}
+        )
+        analysis = analyse_train(days[:day], [], known, stages, with_forecast=False)
+        for alert in train_alerts(analysis, known):
             alerted.setdefault(alert.kind, []).append(day)
         trouble = obstacle(analysis.diagnoses, analysis.cycles[-1])
         running = analysis.cycles if analysis.present_period else []

@@ -49,7 +49,7 @@ def test_the_pages_put_damage_first_group_alerts_and_give_a_due_date_once(cli, t
     due = '[thresholds]\npermeability_loss = "5 %"\n'
     for name, leak, more in (("a", 1, ""), ("b", 1, due), ("c", 4, ""), ("d", 1, due)):
         own = log.copy()
-        own.loc[50:, ["CT-2", "CT-3"]] *= leak
+        own.loc[50:, own.columns.str.match("(Stage 1 p|P)ermeate conductivity")] *= leak
         own.to_csv(sheet.with_name(f"{name}.csv"), index=False)
         named = text.replace("simulated-ro-train", name).replace("daily.csv", f"{name}.csv")
         sheet.with_name(f"{name}.run.toml").write_text(f"finished = true\n{named}{more}")

@@ -45,6 +45,7 @@ class Diagnosis:
     until: pd.Timestamp
     spoils_the_trend: bool = False
     damage: bool = False
+    lost: float | None = None  # the share of its stage's flow that scale has taken
 
 
 def salt_steps(signs: Signs, cycles: Sequence[CleaningCycle]) -> Iterator[Diagnosis]:

@@ -126,6 +126,7 @@ def _gradual(
             *(verdict.stage, since, verdict.cause, evidence, lasts, signs.days[last]),
             spoils_the_trend=verdict.cause == "instrument" and verdict.lead[1] != SALT,
             damage=verdict.damage,
+            lost=float(-np.expm1(change[stage, FLOW])) if verdict.cause == "scaling" else None,
         )
         if verdict.cause == "instrument":
             return

@@ -83,13 +83,15 @@ def sensor_behind(signs: Signs, row: int, desalts: bool) -> str:
 
     driving = signs.logged("flux", before) / signs.logged("permeability", before)
     pressed = float(np.log(max(1 + moved("feed_pressure") / driving, 0.01)))
-    if signs.day_number[row] - signs.day_number[row - 1] > _SHORT_STOP_DAYS:
+    most = (1 - _MINOR_SHARE) * driving * abs(np.expm1(-step))  # of the net pressure's move
+    stopped = signs.day_number[row] - signs.day_number[row - 1] > _SHORT_STOP_DAYS
+    if stopped and not abs(moved("tmp") - moved("feed_pressure")) >= most:
         return ""
     if abs(grew("flux") - pressed) < _MINOR_SHARE * abs(step):
         thermometer = abs(grew("permeability")) < _MINOR_SHARE * abs(step)
         suspect = "the thermometer" if thermometer else "the other gauges and conductivity probes"
         return f"flux and feed pressure did not move with it, so check {suspect}"
-    if not desalts:
+    if stopped or not desalts:
         return ""
     old_drop, new_drop = (
         np.exp(signs.level(side)[0, DROP]) * signs.logged("feed_side_flow", side) ** DROP_EXPONENT
@@ -99,7 +101,7 @@ def sensor_behind(signs: Signs, row: int, desalts: bool) -> str:
     collapsed = signs.level(after)[0, DROP] < lowest - _GAUGE_SLIP
     # A gauge that slips moves the net pressure by half as much as the drop. A cleaning or new
     # membranes may take much off the drop too, but take more off the net pressure.
-    by_gauge = abs(new_drop - old_drop) / 2 >= (1 - _MINOR_SHARE) * driving * abs(np.expm1(-step))
+    by_gauge = abs(new_drop - old_drop) / 2 >= most
     if (collapsed and by_gauge) or (step > 0 and change[DROP] > _GAUGE_SLIP):
         return "the pressure drop leapt in a way that no deposit explains, so check the gauges"
     # More water through the same membrane dilutes the permeate, and comes from every stage.

@@ -119,10 +119,10 @@ def _is_damaged(outlook: Outlook) -> bool:
     return bool(outlook.finding and outlook.finding.tone == "bad")
 
 
-def _urgency(outlook: Outlook, alerted: bool) -> tuple[bool, bool, bool, bool, str]:
-    """Damage, then a cleaning that is due, other alerts, warnings, and the nearest cleaning."""
+def _urgency(outlook: Outlook, alerted: bool) -> tuple[bool | str, ...]:
+    """Damage, then a cleaning that is due, other alerts, warnings, findings, the nearest day."""
     calm = not _is_damaged(outlook), outlook.tone != "bad", not alerted, outlook.tone != "warning"
-    return (*calm, outlook.due_day or "never")
+    return (*calm, not outlook.finding, outlook.due_day or "never")
 
 
 def _sister(name: str, outlook: Outlook, number: int) -> charts.Trace:

@@ -81,7 +81,7 @@ def outlook_of(summary: Summary | None) -> Outlook:
     (rate, fouls), (last, worked) = _rate(summary), _last(summary)
     (due, countdown, when), (finding, wrong) = _due(summary), _finding(summary)
     caveat = "" if summary["corrected"] else "None of this is corrected for temperature."
-    tones: list[Tone] = ["bad", "warning", "good"]
+    tones: list[Tone] = ["bad", "warning"] if finding else ["bad", "warning", "good"]
     shown = (last.tone, due.tone, finding and finding.tone)
     tone: Tone = next((tone for tone in tones if tone in shown), "plain")
     headline = " ".join(filter(None, (wrong, fouls, worked, when, caveat)))
@@ -165,6 +165,8 @@ def _finding(summary: Summary) -> tuple[Fact | None, str]:
     if worst["damage"]:
         fact = Fact("Finding", worst["cause"], detail=detail, tone="bad")
         return fact, f"Damage is suspected {detail}: {cause}."
+    if worst.get("lost"):  # a last stage may lose half its flow while the train shows little
+        detail += f", with {100 * worst['lost']:.0f} % of its flow lost"
     tone: Tone = "warning" if aged or worst["cause"] == "instrument" else "plain"
     fact = Fact("Finding", worst["cause"], detail=detail + ", and ageing" * bool(aged), tone=tone)
     opening = "There is a change" if worst["cause"] == "unclear" else "The signs point to"

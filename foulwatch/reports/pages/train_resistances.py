@@ -15,6 +15,7 @@ from foulwatch.modeling.prediction.model import Fit
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Chart, Section, Text
 from foulwatch.reports.pages.train_readings import FEW_DAYS
+from foulwatch.units import DAY_US
 
 CYCLES_SHOWN = 150
 _TERA = 1e12
@@ -29,7 +30,8 @@ def resistance_sections(
     if days["rt"].count() > FEW_DAYS:
         blocks.append(_split(days.asfreq("D"), resistances.rm, fits))
     cycles = latest_cycles(connection, run.id, CYCLES_SHOWN).dropna(subset=["rt_start", "rt_end"])
-    if len(cycles) > 1:
+    # Months between two stops of an RO train are no cycles between backwashes.
+    if len(cycles) > 1 and (cycles["end_us"] - cycles["start_us"]).min() < DAY_US:
         blocks.append(_cycles(cycles, run))
     return [Section("Resistances and cycles", blocks)] if blocks else []
 
