@@ -45,6 +45,12 @@ class DayFiles:
     def has_day(self, time: str) -> bool:
         return (self.folder / f"{time[:10]}.csv").exists()
 
+    def last_times(self, layout: Layout) -> dict[str, str]:
+        """Of each series in the two newest files."""
+        files = sorted(self.folder.glob("????-??-??.csv"))[-2:]
+        rows = (row for file in files for row in self._read(file, layout)[1])
+        return {layout.series(row): row[layout.time] for row in rows}
+
     def replace_instants(self, layout: Layout, rows: Iterable[Row]) -> int:
         """Put these rows in place of those with the same times. Gives the number that are new.
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from asyncua import Client, Node, ua
 
+from foulwatch.common.records import now_us
 from foulwatch.errors import FoulwatchError, Unavailable
 from foulwatch.sheet.moments import to_us
 from foulwatch.sheet.source_tables import OpcUaSource
@@ -21,15 +22,16 @@ from foulwatch.sources.day_files import Layout
 from foulwatch.sources.intake import Intake
 from foulwatch.sources.opcua_history import Sample, changes_between, repeats, sample_of
 from foulwatch.sources.opcua_sign_in import signed_in
-from foulwatch.units import SECOND_US
 
 LAYOUT = Layout(("time", "tag", "value", "quality"), tag=1)
 LOST = ua.StatusCodes.BadCommunicationError
+_BAD = ua.StatusCodes.Bad  # the bit that every bad status code has
 _PUBLISH_MS = 200
 _SAMPLE_MS = 100
 _QUEUE = 1000  # changes of one node that the server holds for us
 _TICK_S = 0.25
 _IN_TRANSIT = timedelta(seconds=2)  # a change this recent may not have reached us yet
+_UNNOTED = timedelta(minutes=1)  # a row that is further past the last note has another clock
 _INSTANT = timedelta(microseconds=1)
 # A controller's clock may differ from its server's, by up to a time zone.
 _SAME_CLOCK, _CLOCKS_APART = timedelta(seconds=10), timedelta(hours=15)
@@ -173,7 +175,9 @@ class _Recording:
         if self.problem:
             self.intake.failed(self.problem)
         else:
-            self.intake.succeeded(int(datetime.now(UTC).timestamp() * SECOND_US), was_lost)
+            # A gateway that has lost its controller still answers, but only with bad values.
+            has_reading = any(not sample.quality & _BAD for sample in self.standing.values())
+            self.intake.succeeded(now_us() if has_reading else 0, was_lost)
         self.intake.show("  ".join(f"{tag} {_shown(s)}" for tag, s in self.standing.items()))
 
     def _write_changes(self) -> bool:
@@ -208,9 +212,13 @@ class _Recording:
 
     def mark_loss(self) -> None:
         if heard := self.bookmark.get("heard"):
-            # A server's clock may tick more coarsely than the times of its values.
-            changes = (datetime.fromisoformat(t) - self._ahead(n) for n, t in self.changed.items())
-            lost = max([datetime.fromisoformat(heard), *changes]) + _INSTANT
+            # A killed recording has written more than it noted, and the mark must end all of it.
+            rows = [*self.changed.items()]
+            with suppress(FoulwatchError):
+                rows += self.intake.files.last_times(LAYOUT).items()
+            times = [datetime.fromisoformat(time) - self._ahead(tag) for tag, time in rows]
+            noted = datetime.fromisoformat(heard)
+            lost = max([noted, *(time for time in times if time < noted + _UNNOTED)]) + _INSTANT
             marks = [(tag, Sample(lost + self._ahead(tag), None, LOST)) for tag in self.spec.nodes]
             if self._record([], marks):
                 del self.bookmark["heard"]

@@ -160,6 +160,31 @@ def test_a_steady_value_is_repeated_and_an_unknown_node_holds_up_no_other(site, 
     assert {row[1:] for row in of_tag(site, "TMP (bar)")[:-1]} == {("3.0", "0")}
 
 
+def test_the_mark_of_a_killed_recording_ends_rows_that_it_had_not_noted(site, plc):
+    site.settings(plc.source())
+    state = site.workspace.root / "sources" / "ro.json"
+    with site.recording("ro") as said:
+        noted = wait_until(lambda: said and state.read_text())
+        plc.set("pressure", 77)
+        wait_until(lambda: "pressure 77" in said[-1])
+    state.write_text(noted)
+    for file in site.files("ro"):
+        file.write_text("".join(r for r in file.read_text().splitlines(True) if LOST not in r))
+    plc.cut()
+    with site.recording("ro") as said:
+        wait_until(lambda: said)
+    assert [row[1:] for row in of_tag(site, "pressure")][-2:] == [("77.0", "0"), ("", LOST)]
+
+
+def test_a_server_with_only_bad_values_is_silent(site, plc):
+    site.settings(plc.source('silence = "0.1 s"', 'nodes = { pressure = "ns=2;s=PIT102" }'))
+    site.cli("ingest")
+    plc.set("pressure", 0, ua.StatusCodes.BadNoCommunication)
+    with site.recording("ro") as said:
+        wait_until(lambda: said)
+    assert "ro is silent: it has given no reading yet" in site.cli("status", status=1).out
+
+
 def test_history_is_steady_only_since_the_server_started_and_an_old_value_opens_no_day(site, plc):
     hour = timedelta(hours=1)
     started = plc.server.get_node(ua.ObjectIds.Server_ServerStatus_StartTime)
