@@ -1,5 +1,6 @@
-"""A real three-stage RO unit, against the plant's own normalisation and cleaning record."""
+"""Real staged RO trains, against the plant's own results or plain arithmetic."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -42,3 +43,46 @@ def test_each_cleaning_is_found_once_the_third_stage_scales_and_nothing_shouts(u
     found = run.diagnoses[run.diagnoses["open"]]
     assert list(found.loc[found["stage"] == 3, "cause"]) == ["scaling"]
     assert run.alerts.empty
+
+
+def test_a_two_stage_plant_with_no_temperature_shows_its_second_stage_scaling(
+    public_data, tmp_path
+):
+    """The reference is plain arithmetic on the file. The areas cancel out of a change."""
+    (file,) = (public_data / "ro-plant").glob("*.csv")
+    columns = {
+        "feed_conductivity": "stage 1 feed conductivity (us/cm)",
+        "feed_pressure": "stage 1 feed pressure (psi)",
+        "stage_1_permeate_flow": "stage 1 permeate flowrate (gpm)",
+        "stage_1_permeate_conductivity": "stage 1 permeate conductivity (us/cm)",
+        "stage_1_retentate_pressure": "stage 1 concentrate pressure (psi)",
+        "stage_2_feed_pressure": "stage 2 feed pressure (psi)",
+        "stage_2_permeate_flow": "stage 2 permeate flowrate (gpm)",
+        "stage_2_permeate_conductivity": "stage 2 permeate conductivity (us/cm)",
+        "retentate_flow": "stage 2 concentrate flowrate (gpm)",
+        "retentate_pressure": "stage 2 concentrate pressure (psi)",
+    }
+    units = {"conductivity": "uS/cm", "pressure": "psi", "flow": "gpm"}
+    (tmp_path / "run.toml").write_text(
+        'type = "continuous"\ntimezone = "America/Los_Angeles"\n'
+        'feed.osmotic_pressure = "0.385 bar/(mS/cm)"\n'
+        'stage = [{ area = "18648 m^2" }, { area = "9324 m^2" }]\n'
+        f"[[log]]\nfile = '{file}'\ntime = 'DateTime'\n"
+        + "".join(
+            f'channels.{name} = {{ column = "{column}", unit = "{units[name.split("_")[-1]]}" }}\n'
+            for name, column in columns.items()
+        )
+    )
+    run = foulwatch.measure(tmp_path)
+    log = pd.read_csv(file, index_col="DateTime", parse_dates=True).sort_index()
+    log = log.loc["2023-08":"2024-01", list(columns.values())].apply(pd.to_numeric, errors="coerce")
+    k_feed, _, q1, k1, _, p_in, q2, k2, q_out, p_out = (log[column] for column in log)
+    k_in, recovery = (k_feed * (q1 + q2 + q_out) - k1 * q1) / (q2 + q_out), q2 / (q2 + q_out)
+    osmotic = 0.385e-3 * 14.504 * (-k_in * np.log(1 - recovery) / recovery - k2)
+    theirs = q2 / ((p_in + p_out) / 2 - osmotic)
+    ours = run.normalised[run.normalised["stage"] == 2]
+    ours = 1 + ours.set_index(pd.DatetimeIndex(ours["day"]))["flow_change_pct"] / 100
+    ratio = (ours / theirs).dropna()
+    assert len(ratio) > 150 and (ratio / ratio.median() - 1).abs().quantile(0.95) < 0.005
+    found = run.diagnoses[run.diagnoses["open"]]
+    assert list(zip(found["cause"], found["stage"], strict=True)) == [("scaling", 2)]

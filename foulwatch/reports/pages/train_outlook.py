@@ -166,7 +166,7 @@ def _finding(summary: Summary) -> tuple[Fact | None, str]:
         fact = Fact("Finding", worst["cause"], detail=detail, tone="bad")
         return fact, f"Damage is suspected {detail}: {cause}."
     if worst.get("lost"):  # a last stage may lose half its flow while the train shows little
-        detail += f", with {100 * worst['lost']:.0f} % of its flow lost"
+        detail += f", with {100 * worst['lost']:.0f} % of its flow lost in this cycle"
     tone: Tone = "warning" if aged or worst["cause"] == "instrument" else "plain"
     fact = Fact("Finding", worst["cause"], detail=detail + ", and ageing" * bool(aged), tone=tone)
     opening = "There is a change" if worst["cause"] == "unclear" else "The signs point to"
