@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import math
 import sqlite3
 import zlib
@@ -188,6 +189,8 @@ def _engine(url: URL) -> Engine:
         engine = create_engine(url, connect_args=arguments, **options)
     except ImportError:
         raise MissingExtra("PostgreSQL", "postgres") from None
+    # Unheard, psycopg would print its own remark on a failed write above our message.
+    logging.getLogger("psycopg").addHandler(logging.NullHandler())
     event.listen(engine, "begin", lambda connection: _begin(connection.connection))
     return engine
 
