@@ -1,5 +1,6 @@
 """`serve` and `run` with a Prefect server of their own, or with none."""
 
+import os
 import signal
 import socket
 from contextlib import suppress
@@ -18,6 +19,8 @@ from tests.commands import Cli, unused_port, wait_until
 from tests.flows.servers import client_of, count, listed, running, until
 from tests.listeners import web_listener
 from tests.rigs import assert_same, everything, train_log, write_batch, write_campaign, write_train
+
+WINDOWS = os.name == "nt"  # it has no file modes, and there SIGTERM kills outright
 
 
 def test_serve_does_everything_with_no_other_command(cli, tmp_path):
@@ -40,7 +43,7 @@ def test_serve_does_everything_with_no_other_command(cli, tmp_path):
     ):
         until(serve, lambda: count(cli, "fits where champion"))
         assert prefect.post("/flow_runs/filter").status_code == 401
-        assert password.stat().st_mode & 0o077 == 0
+        assert WINDOWS or password.stat().st_mode & 0o077 == 0
         prefect.auth = tuple(password.read_text().split(":"))
         assert_closed_to_other_sites(prefect, ports[1])
         first_passes = flow_runs()
@@ -70,7 +73,7 @@ def test_serve_does_everything_with_no_other_command(cli, tmp_path):
         children = psutil.Process(serve.pid).children(recursive=True)
         serve.send_signal(signal.SIGTERM)
         _, said = serve.communicate(timeout=120)
-        assert serve.returncode == 0 and "Traceback" not in said, said
+        assert (WINDOWS or serve.returncode == 0) and "Traceback" not in said, said
         assert children
         wait_until(lambda: not any(map(is_going, children)), seconds=30)
 
@@ -95,9 +98,9 @@ def is_going(process):
         return process.status() != psutil.STATUS_ZOMBIE
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGTERM] if WINDOWS else [signal.SIGINT, signal.SIGKILL])
 def test_no_child_outlives_serve(cli, stop):
-    default = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    default = None if WINDOWS else lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with running(cli.start("serve", "--port", 0, "--prefect-port", 0, preexec_fn=default)) as serve:
         children = wait_until(psutil.Process(serve.pid).children)
         serve.send_signal(stop)

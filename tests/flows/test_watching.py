@@ -1,7 +1,6 @@
 """`run` and `serve` on a Prefect server that others use too, with things going wrong."""
 
 import os
-import signal
 import subprocess
 import sys
 import zlib
@@ -123,7 +122,7 @@ def test_serve_takes_over_idles_and_tells_of_each_way_that_it_stops(cli, tmp_pat
             settle(f"[[source]]\n{historian.source()}")
             is_told("The source uf is silent", 4)
             assert (workspace.inbox / "uf" / "2025-03-01.csv").exists()
-            serve.send_signal(signal.SIGKILL)
+            serve.kill()
     assert "ended unexpectedly" in cli("status", status=1).out
 
 

@@ -1,8 +1,11 @@
 import os
 
+import pytest
+
 from tests.rigs import write_batch
 
 
+@pytest.mark.skipif(os.name == "nt", reason="on Windows, making a link takes a privilege")
 def test_links_are_followed_and_no_subfolder_blocks_the_rest(cli, tmp_path, monkeypatch):
     inbox = cli.workspace.inbox
     write_batch(inbox, "plain")
