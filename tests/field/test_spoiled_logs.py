@@ -27,6 +27,11 @@ def test_public_logs(public_data, tmp_path):
     assert_honest(partial(public_trial, public_data), range(8), tmp_path)
 
 
+def test_trials_that_once_were_silently_wrong(public_data, tmp_path):
+    frozen_probe, swinging_total = public_trial(public_data, 40107), plant.plant_trial(40306)
+    assert frozen_probe.verdict(tmp_path)[1] and swinging_total.verdict(tmp_path)[1]
+
+
 def test_a_wrong_figure_with_no_warning_would_be_caught(tmp_path):
     trial = bench.bench_trial(0)
     trial.channels[next(iter(trial.channels))] *= 1.04

@@ -51,6 +51,7 @@ _CHANGING = 0.45  # the share of readings in which a noisy sensor changes
 _LEAP = 0.2  # of the reading
 _LEAP_K = 4.0  # changes viscosity, and so flow or pressure, by a tenth
 _BEYOND_BELIEF = 50  # no cleaning raises the flow so many times
+_CATCHING_UP = 5
 _STEADY = 0.05
 _MOVED = 0.25
 _FEED_SIDE = ("feed_flow", "retentate_flow", "feed_pressure", "retentate_pressure")
@@ -78,6 +79,8 @@ def dropouts(name: str, channels: Channels, is_train: bool) -> Mask:
     if is_train and not series.held:
         working = permeating(channels, series.time_us) & ~found
         found[working] |= _frozen(quantity, series[working])
+        if quantity in ANALOG:
+            found |= _caught_up(series)
     return found
 
 
@@ -283,6 +286,23 @@ def _frozen(quantity: str, at_work: Series) -> Mask:
         still, before = at_work.values[[start, max(start - 1, 0)]]
         is_true = start > 0 and not _is_leap(quantity, still, before)
         found[start + is_true : end + 1] = _noisy_beside(at_work, start, end)
+    return found
+
+
+def _caught_up(series: Series) -> Mask:
+    """Equal readings for an hour, from a probe that is lively before and after, and that ends
+    them with `_CATCHING_UP` times its usual change: what it measures had moved on."""
+    first, last = series.still_runs(_LEAST_DEAD)
+    inner = (first >= _SIDE) & (last + _SIDE < len(series) - 1)
+    long = inner & ((last - first) * series.step_us >= _HOUR_US)
+    first, last = first[long], last[long]
+    unlikely = _chance(series, first, last) < _BY_CHANCE
+    found = np.zeros(len(series), bool)
+    for start, end in zip(first[unlikely].tolist(), last[unlikely].tolist(), strict=True):
+        sides = series.changes[start - _SIDE : start], series.changes[end + 1 : end + 1 + _SIDE]
+        usual = [typical(np.abs(side)) for side in sides]
+        jump = abs(series.changes[end])
+        found[start + 1 : end + 1] = min(usual) > 0 and jump > _CATCHING_UP * max(usual)
     return found
 
 

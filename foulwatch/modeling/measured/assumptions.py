@@ -25,6 +25,7 @@ _COARSE = 0.1
 # The change in pressure over a total's step that leaves its mean in doubt: in a long step, which
 # may have held either end's value throughout, and in a short one.
 _LONG_STEP_US, _PRESSURE_LEAP = 600 * SECOND_US, (0.04, 0.1)
+_GLIMPSES = 4
 # So many cuts in one phase are no accidents.
 _MANY_CUTS = 8
 _BRIEF_US = 60 * SECOND_US
@@ -251,13 +252,13 @@ def _may_hide_stops(rig: Rig) -> bool:
 def _pressure_outruns_total(rig: Rig) -> bool:
     """Whether that is so for a fifth of the steps of any day of a train, or phase of a batch run.
 
-    The flux is a mean over its step, and the pressure one or two glimpses.
+    The flux is a mean over its step, and the pressure no more than `_GLIMPSES` readings.
     """
     gauges = [rig.signals[name] for name in PRESSURES if name in rig.signals]
     if rig.spans is None or not gauges:
         return False
     start, end = (replace(rig, time_us=edge, spans=None, _aligned={}) for edge in rig.spans)
-    glimpsed = np.diff(np.searchsorted(gauges[0].time_us, rig.spans), axis=0)[0] <= 2
+    glimpsed = np.diff(np.searchsorted(gauges[0].time_us, rig.spans), axis=0)[0] <= _GLIMPSES
     is_long = rig.spans[1] - rig.spans[0] >= _LONG_STEP_US
     leaps = np.abs(start.tmp - end.tmp) > np.where(is_long, *_PRESSURE_LEAP) * rig.tmp
     group = rig.phase if rig.sheet.type == "batch" else rig.time_us // DAY_US
