@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from foulwatch.pipeline.measure import MeasuredRun
 
 __all__ = ["FoulwatchError", "__version__", "connect", "measure"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def connect(target: str | Path | None = None) -> Store:

@@ -87,6 +87,19 @@ def test_the_first_run_gives_what_the_demos_fuller_logs_give(demo):
         assert found[figure]["first-run"] == pytest.approx(found[figure]["milk-001"], rel=0.02)
 
 
+def test_the_plant_walk_through_finds_the_planted_scale_and_cleanings(demo):
+    page = "docs/plant.md"
+    copy, ingest = examples(page, "sh")
+    type_in(demo, copy)
+    Path("foulwatch-data/inbox/ro-1/run.toml").write_text(examples(page, "toml")[0], "utf-8")
+    type_in(demo, ingest)
+    found = demo.query("select stage, cause from diagnoses where run = 'ro-1' and open")
+    assert found.values.tolist() == [[2, "scaling"]]
+    assert len(demo.query("select * from cleanings where run = 'ro-1'")) == 2
+    advice = demo.query("select basis from advice where run = 'ro-1' and action = 'clean'")
+    assert advice.basis.tolist() == ["cost"]
+
+
 @pytest.mark.parametrize("page", ["docs/commands.md", "docs/operating.md"])
 def test_commands(demo, page):
     type_in(demo, "".join(examples(page, "sh")))
