@@ -112,7 +112,8 @@ def _gradual(
         if verdict.cause == "scaling" and stage > 1:
             course = course - (signs.logs[rows, 1, sign] - reference.level[1, sign])
         onset = rows.start + _onset(signs.day_number[rows], np.expm1(course))
-        if not verdict.damage and (slipped := _slipped_meter(signs, onset)):
+        slipped = 0 if verdict.damage else _slipped_meter(signs, onset, change[1:, FLOW])
+        if slipped:  # which leaves the train's mean as it was
             reading = "One stage gained flow overnight as another lost it, so check their meters."
             verdict = _Verdict(slipped, "instrument", reading, (slipped, FLOW))
         since = signs.days[onset]
@@ -124,7 +125,7 @@ def _gradual(
             lasts = last == len(signs.days) - 1
         yield Diagnosis(
             *(verdict.stage, since, verdict.cause, evidence, lasts, signs.days[last]),
-            spoils_the_trend=verdict.cause == "instrument" and verdict.lead[1] != SALT,
+            spoils_the_trend=verdict.cause == "instrument" and sign != SALT and not slipped,
             damage=verdict.damage,
             lost=float(-np.expm1(change[stage, FLOW])) if verdict.cause == "scaling" else None,
         )
@@ -132,11 +133,14 @@ def _gradual(
             return
 
 
-def _slipped_meter(signs: Signs, row: int) -> int:
-    """The stage to suspect, or 0. A deposit in one stage gives no other any permeability."""
+def _slipped_meter(signs: Signs, row: int, in_all: Array) -> int:
+    """The stage to suspect, or 0. A deposit in one stage gives no other any permeability.
+
+    The step on `row` must have made most of the difference that the stages show `in_all`.
+    """
     step = signs.change(*sides(row))[1:, FLOW]
     gained = step >= np.maximum(FLOW_UP / 2, _SIGMAS[FLOW] * signs.scatter[row, 1:, FLOW])
-    if not (gained.any() and (step <= -_NOTABLE[FLOW]).any()):
+    if not (gained.any() and (step <= -_NOTABLE[FLOW]).any()) or np.ptp(step) < np.ptp(in_all) / 2:
         return 0
     # The first stage's flow is, as a rule, what the others' meters leave of the total.
     return 2 + int(np.nanargmax(np.abs(step[1:])))
