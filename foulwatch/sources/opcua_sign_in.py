@@ -71,6 +71,13 @@ async def _secure(client: Client, spec: OpcUaSource, intake: Intake, password: s
             "Turn on Basic256Sha256 with Sign & Encrypt there, or remove `certificate`."
         )
     trusted = str(intake.path(spec.server_certificate)) if spec.server_certificate else None
+    if trusted:  # another server could not read us anyway, but would only seem not to answer
+        known = uacrypto.der_from_x509(await uacrypto.load_certificate(trusted))
+        if not (offered[policy.URI].ServerCertificate or b"").startswith(known):
+            raise FoulwatchError(
+                f"The server's certificate is not {spec.server_certificate}.\n"
+                "If it was renewed, export the new one from the server to that file."
+            )
     await client.set_security(policy, certificate, key, password, trusted)
     tokens = {token.TokenType for token in offered[policy.URI].UserIdentityTokens}
     if not spec.user and ua.UserTokenType.Certificate in tokens:

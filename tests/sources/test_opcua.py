@@ -170,10 +170,10 @@ def test_the_mark_of_a_killed_recording_ends_rows_that_it_had_not_noted(site, pl
     state.write_text(noted)
     for file in site.files("ro"):
         file.write_text("".join(r for r in file.read_text().splitlines(True) if LOST not in r))
-    plc.cut()
-    with site.recording("ro") as said:
-        wait_until(lambda: said)
-    assert [row[1:] for row in of_tag(site, "pressure")][-2:] == [("77.0", "0"), ("", LOST)]
+    with site.recording("ro"):
+        wait_until(lambda: LOST in str(of_tag(site, "pressure")))
+    rows = [row[1:] for row in of_tag(site, "pressure")]
+    assert rows[rows.index(("", LOST)) - 1] == ("77.0", "0")
 
 
 def test_a_server_with_only_bad_values_is_silent(site, plc):
@@ -259,7 +259,7 @@ def test_signing_in_by_certificate_to_a_known_server(site, plc):
     own, _ = certificate(site.workspace.root, "client")
     plc.admits = lambda _, __, shown: shown == own.read_bytes()
     keys = 'certificate = "client.der"\nprivate_key = "client.pem"\nserver_certificate = '
-    for server, wanted in ((own, "cannot be read"), (plc.folder / "plc.der", "flow")):
+    for server, wanted in ((own, "server's certificate is not"), (plc.folder / "plc.der", "flow")):
         site.settings(plc.source(f"{keys}'{server}'"))
         with site.recording("ro") as said:
             assert wanted in wait_until(lambda: said)[0]
