@@ -39,6 +39,7 @@ def test_osmosis_explains_the_run_and_the_laboratory_is_not_blamed(folder, runs,
     assert (run.flags.reason == "mass balance").sum() <= 1
     best = fit_run(run.results.batch.run)[0]
     assert best.model == "osmotic"
+    assert ("is closer" in best.note) == name.startswith("nf270")
     if permeability:
         found = [best.parameters[0].value, run.indices.set_index("name").value.water_permeability]
         assert found == pytest.approx([permeability] * 2, rel=0.15)

@@ -17,6 +17,7 @@ DECISIVE = 6.0
 _ACCURACY = 2e-4
 _FEWEST_INDEPENDENT = 3.0
 _DIFFERENT = 1.05
+_PLAINLY_CLOSER = 0.7  # of the RMSE
 _POOR = 0.1  # RMSE over mean flux
 _MECHANISMS = {
     "complete": "complete pore blocking",
@@ -105,7 +106,14 @@ def verdict(ranking: Ranking, rival_cause: str = "") -> str:
     best = f"{mechanism(first.model)} ({first.model}, RMSE {rmse / LMH:.3g} LMH)"
     share = rmse / float(np.mean(first.measured))
     if first.model == OSMOTIC and share <= _POOR:
-        return f"The best fit is {best}. No blocking law does better by enough to show fouling."
+        closest = min((one.candidate for one in ranking.standings), key=lambda one: one.mean_square)
+        if (least := float(np.sqrt(closest.mean_square))) > _PLAINLY_CLOSER * rmse:
+            return f"The best fit is {best}. No blocking law does better by enough to show fouling."
+        return (
+            f"The run does not show fouling, so {best} ranks first. The curve of {closest.model} "
+            f"is closer (RMSE {least / LMH:.3g} LMH), but a change in the tank, or an error of its "
+            "osmotic pressure, could give that too."
+        )
     if not ranking.fouls and first.model != OSMOTIC:
         return "No decline stands out from the noise, so no mechanism can be named."
     if share > _POOR:
