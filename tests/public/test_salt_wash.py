@@ -37,9 +37,10 @@ def test_osmosis_explains_the_run_and_the_laboratory_is_not_blamed(folder, runs,
     by_vial = [run.flux.flux_lmh[run.flux.elapsed_s.between(*span)].mean() for span in vials]
     assert by_vial == pytest.approx(fluxes, rel=0.04)
     assert (run.flags.reason == "mass balance").sum() <= 1
-    best = fit_run(run.results.batch.run)[0]
+    best, *laws = fit_run(run.results.batch.run)
     assert best.model == "osmotic"
-    assert ("is closer" in best.note) == name.startswith("nf270")
+    closest = min(laws, key=lambda law: law.rmse or np.inf)
+    assert f"The curve of {closest.model} is closer" in best.note
     if permeability:
         found = [best.parameters[0].value, run.indices.set_index("name").value.water_permeability]
         assert found == pytest.approx([permeability] * 2, rel=0.15)
