@@ -1,4 +1,8 @@
-"""Arrays and tables in, arrays and tables out. Models load when first named."""
+"""The equations and estimators that the pipeline itself calls, on arrays in SI units.
+
+Temperatures are in K, and a recovery, rejection or efficiency is a fraction, not a percentage.
+`help(name)` gives each one's equation, range and source. Each is loaded when it is first named.
+"""
 
 from __future__ import annotations
 
@@ -117,3 +121,8 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    """For `help` and a notebook's completion, which cannot see names that are not yet loaded."""
+    return __all__

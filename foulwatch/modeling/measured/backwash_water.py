@@ -24,8 +24,13 @@ _LEAST_BACKWASH_FLOW = 0.2
 
 
 def net_recovery(permeate: ArrayLike, backwash: ArrayLike, feed: ArrayLike) -> Array:
-    """(permeate - backwash water) / feed, for volumes in any one unit; NaN without feed."""
-    return ratio(np.subtract(permeate, backwash), np.asarray(feed, float))
+    """(permeate - backwash water) / feed, for volumes in any one unit; NaN without feed.
+
+    It is the share of the feed that leaves as product, by a plain balance. The backwash water is
+    taken to be permeate, and all three volumes must cover the same whole cycles.
+    """
+    kept = np.asarray(permeate, float) - np.asarray(backwash, float)
+    return ratio(kept, np.asarray(feed, float))
 
 
 def daily_net_recovery(

@@ -15,6 +15,9 @@ def pumping_energy(feed_pressure: ArrayLike, recovery: ArrayLike, efficiency: fl
     """Pf/(η Y), in J per m³ of permeate, for a feed pressure in Pa and a recovery Y up to 1.
 
     The pump lifts all of the feed from zero gauge pressure, and no energy is recovered from the
-    concentrate. `efficiency` is that of pump and motor together. Divide by 3.6e6 for kWh/m³.
+    concentrate. `efficiency` η is that of pump and motor together. It and Y are fractions, not
+    percentages. The result is NaN unless Y > 0. Divide it by 3.6e6 for kWh/m³.
     """
+    if not 0 < efficiency <= 1:
+        raise ValueError(f"efficiency is {efficiency}. Give a fraction, such as 0.8.")
     return ratio(np.asarray(feed_pressure, float), efficiency * np.asarray(recovery, float))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from foulwatch.modeling.measured.balance import Weighing, weigh
 from foulwatch.modeling.measured.groups import Indices
+from foulwatch.modeling.numerics.arrays import in_seconds, paired
 from foulwatch.modeling.numerics.signals import Array, Signal
 from foulwatch.units import SECOND_US
 
@@ -45,9 +46,7 @@ def flux_from_mass(
     `segment` may label each step between known readings, as with the number of its phase. No slope
     then spans two labels, and steps labelled -1 are left out.
     """
-    seconds, kilograms = np.asarray(time, float), np.asarray(mass, float)
-    if seconds.ndim != 1 or seconds.shape != kilograms.shape:
-        raise ValueError("time and mass must be one-dimensional, and of the same length.")
+    seconds, kilograms = paired(time=in_seconds(time), mass=mass)
     if not np.isfinite(seconds).all() or np.any(np.diff(seconds) < 1 / SECOND_US / 2):
         raise ValueError("time must rise from each reading to the next. Drop repeated times first.")
     if area <= 0 or np.any(np.asarray(density) <= 0):

@@ -28,6 +28,7 @@ from foulwatch.units import BAR, Quantity
 AREA, GAUGE, THERMOMETER = 0.02, 0.02 * BAR, 0.5
 # A rig for low pressures has a finer gauge: at most this share of the run's highest TMP.
 _FINE_GAUGE = 0.02
+_COLDEST = 150.0  # K: no liquid is so cold, so a lower number is in °C
 _END = 0.1  # of a feed phase's points, which give the conditions behind RT
 
 
@@ -54,6 +55,8 @@ def resistance_uncertainty(
     in Measurement, and holds while the gauge's uncertainty is under about a fifth of the pressure.
     """
     resistance, tmp, temperature = (np.asarray(x, float) for x in (resistance, tmp, temperature))
+    if np.any(temperature < _COLDEST):
+        raise ValueError("temperature must be in K. Add 273.15 to one in °C.")
     thinning = np.log(water_viscosity(temperature - 0.5) / water_viscosity(temperature + 0.5))
     parts = {
         "area": area * abs(float(np.sum(resistance))),

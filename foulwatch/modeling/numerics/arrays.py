@@ -6,12 +6,30 @@ from math import isfinite
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from foulwatch.modeling.numerics.signals import Array, Indices
 
 Z90 = 1.645  # standard deviations either side of a normal 90 % interval
 _WINDOW = 9  # readings in a running median
+
+
+def in_seconds(time: ArrayLike) -> Array:
+    """Numbers as they are, and durations in s. Plain conversion would count a duration's ticks."""
+    values = np.asarray(time)
+    if values.dtype.kind == "m":
+        return np.asarray(values / np.timedelta64(1, "s"))
+    if values.dtype.kind == "M" or getattr(getattr(time, "dtype", None), "kind", "") == "M":
+        raise ValueError("time holds dates. Subtract the start from them, or give seconds.")
+    return np.asarray(time, float)
+
+
+def paired(**named: ArrayLike) -> list[Array]:
+    """Each as floats, if all are one-dimensional and equally long. An error gives their names."""
+    arrays = [np.asarray(values, float) for values in named.values()]
+    if any(each.ndim != 1 or each.shape != arrays[0].shape for each in arrays):
+        raise ValueError(f"{' and '.join(named)} must be one-dimensional, and of the same length.")
+    return arrays
 
 
 def evenly_spaced(count: int, most: int) -> Indices:

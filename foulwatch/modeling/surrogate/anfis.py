@@ -65,7 +65,10 @@ class Memberships:
 class AnfisRegressor(RegressorMixin, BaseEstimator):
     """A Sugeno system with Gaussian memberships on a full grid, fitted by hybrid learning.
 
-    Inputs and output may have any unit; the regularisation is chosen from the data.
+    The output is Σ w_r (a_r + b_r · x) over the rules r, where w_r is the normalised product of a
+    rule's memberships (Jang, 1993). Inputs and output may have any unit, and the regularisation is
+    chosen from the data. It holds within the range of the training inputs. Beyond that, even the
+    direction of an effect can be wrong.
 
     Parameters
     ----------

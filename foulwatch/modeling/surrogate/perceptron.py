@@ -41,6 +41,10 @@ class _Training:
 class LevenbergMarquardtMLP(RegressorMixin, BaseEstimator):
     """Hidden tanh layers and a linear output. Inputs and output may have any unit.
 
+    It is trained by Levenberg-Marquardt steps on the squared error (Hagan and Menhaj, 1994), which
+    suits up to a few hundred weights. It holds within the range of the training inputs, and not
+    between the levels of an input that was seen at only two.
+
     Parameters
     ----------
     hidden : neurons in each hidden layer.

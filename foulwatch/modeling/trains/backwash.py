@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foulwatch.modeling.numerics.arrays import evenly_spaced
+from foulwatch.modeling.numerics.arrays import evenly_spaced, paired
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.robust import robust_line
 
@@ -51,7 +51,7 @@ def cycle_fouling_index(start: ArrayLike, end: ArrayLike, filtered: ArrayLike) -
     """A cycle's total fouling index FI in 1/m, from R_end / R_start = 1 + FI v.
 
     `filtered` is v, the cycle's permeate per membrane area in m. The form is that of a cake, and
-    holds for any mechanism while the rise is small.
+    holds for any mechanism while the rise is small. The source is Nguyen, Tobiason and Howe (2011).
     """
     start, end, filtered = (np.asarray(values, float) for values in (start, end, filtered))
     return np.asarray((end / start - 1) / np.where(filtered > 0, filtered, np.nan))
@@ -70,9 +70,11 @@ def fouling_indices(
       next, as the median over those stretches. It is what backwashing leaves.
     - chemically irreversible: through the starts just after the cleanings. It is what they leave.
 
-    The lines are Theil and Sen's, which odd cycles cannot pull. Each needs three points.
+    The lines are Theil and Sen's, which odd cycles cannot pull. Each needs three points. The
+    indices are those of Nguyen, Tobiason and Howe (2011).
     """
-    start, filtered = np.asarray(start, float), np.nan_to_num(np.asarray(filtered, float))
+    start, end, filtered = paired(start=start, end=end, filtered=filtered)
+    filtered = np.nan_to_num(filtered)
     before = np.cumsum(filtered) - filtered
     after_cleaning = np.flatnonzero([] if cleaned is None else cleaned)
     stretches = np.split(np.arange(len(start)), after_cleaning)

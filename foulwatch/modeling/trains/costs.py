@@ -19,7 +19,8 @@ def fouling_cost(
 ) -> Array:
     """The cost per second of holding a permeate flow in m³/s against an extra pressure in Pa.
 
-    It is ΔP Qp/(η Y) times the price. Only the feed pump's electricity is counted.
+    It is ΔP Qp/(η Y) times the price, with the recovery Y and the `efficiency` η as fractions up to
+    1. Only the feed pump's electricity is counted, as in `pumping_energy`.
     """
     power = pumping_energy(extra_pressure, recovery, efficiency) * np.asarray(permeate_flow, float)
     return power * price_per_kwh / KWH
@@ -29,7 +30,8 @@ def cheapest_interval(fixed_cost: ArrayLike, cost_growth: ArrayLike) -> Array:
     """The time between cleanings or replacements that costs least on average: sqrt(2C/b).
 
     Each costs C and resets a running cost that grows evenly, by b per unit of time squared. The
-    result is in that unit of time, and NaN unless b > 0.
+    mean cost over a cycle of length T is then C/T + b T/2, and this is its minimum. The result is
+    in that unit of time, and NaN unless b > 0.
     """
     return np.sqrt(ratio(2 * np.asarray(fixed_cost, float), np.asarray(cost_growth, float)))
 

@@ -28,6 +28,7 @@ SCORED = (1, 7, 14)
 # Weights and bands are learned this many days ahead, and interpolated in between.
 LEARNED = np.array([1, 2, 3, 5, 7, 10, 14, 21, 30, 45, 60, 90])
 MEMORY = 200  # operating days in which a candidate's record fades by half
+_WIDENING_BEYOND = 0.75  # the power of time by which the band grows past the last learned horizon
 TAIL = 0.04  # under 5 %: overlapping past errors understate the spread of the next
 
 
@@ -65,7 +66,13 @@ def forecast_permeability(
     `daily` is permeability in any unit, indexed by dates, times, periods or day numbers. Gaps
     are allowed, and values that are missing or not positive count as gaps. Cleanings are taken
     to go on as before; `until_cleaned` gives the course with no further recovery cleaning.
+
+    The method is empirical. Up to ten simple forecasts of ln(permeability) are weighted by their
+    past errors on this very series, and the band comes from those errors too. So it is rough in a
+    record's first weeks, and cannot foresee a change of feed or operation.
     """
+    if not isinstance(daily, pd.Series):
+        raise FoulwatchError("daily must be one pandas Series, with the days as its index.")
     if horizon_days < 1 or horizon_days != int(horizon_days):
         raise FoulwatchError(f"horizon_days is {horizon_days}. Give a whole number from 1 up.")
     history, last_day = _history(daily)
@@ -75,7 +82,7 @@ def forecast_permeability(
     record = _track(history, learned, (changes[:, : len(learned)], priors), until_cleaned)
     weights = np.column_stack([np.interp(ahead, learned, w) for w in record.weights[-1].T])
     change = (weights * changes[-1, len(learned) :]).sum(axis=-1)
-    beyond = np.maximum(ahead / learned[-1], 1) ** 0.75
+    beyond = np.maximum(ahead / learned[-1], 1) ** _WIDENING_BEYOND
     below, above = (
         _widened(beyond * np.interp(ahead, learned, side[-1]), change, ahead)
         for side in (record.below, record.above)
@@ -152,6 +159,11 @@ def _history(daily: pd.Series) -> tuple[History, int]:
 def _track(
     history: History, ahead: np.ndarray, candidates: tuple[Array, Array], until_cleaned: bool
 ) -> _Record:
+    """The forecast from every origin, each made with only the outcomes that were known by then.
+
+    Its change of level is the candidates' mean by `_weights`, shrunk towards none by `_boldness`.
+    The `lead` is by how much it has beaten repeating the last value.
+    """
     target = history.day[:, None] + ahead
     due = np.searchsorted(history.day, target).clip(max=len(history.day) - 1)
     seen = history.day[due] == target
@@ -202,6 +214,7 @@ def _boldness(lead: Array, ahead: np.ndarray) -> Array:
 
 
 def _fading_sum(values: Array) -> Array:
+    """The sum up to each row, in which a value counts half after `MEMORY` rows."""
     fade = 0.5 ** (1 / MEMORY)
     count = (1 - fade ** np.arange(1, len(values) + 1)) / (1 - fade)
     return (fading_mean(values, MEMORY).T * count).T

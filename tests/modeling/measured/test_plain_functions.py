@@ -1,8 +1,10 @@
 """The measuring functions that a notebook imports, against closed forms."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from foulwatch import FoulwatchError, modeling
 from foulwatch.modeling import flux_from_mass, total_resistance, water_viscosity
 
 
@@ -34,3 +36,37 @@ def test_no_rise_gives_no_flux(mass):
 def test_bad_input_is_named(time, area, complaint):
     with pytest.raises(ValueError, match=complaint):
         flux_from_mass(time, [0, 1, 2], area, 998)
+
+
+def test_help_and_completion_list_every_function():
+    assert set(dir(modeling)) == set(modeling.__all__)
+
+
+def test_durations_count_in_seconds_and_dates_are_refused():
+    seconds = np.arange(100.0) * 10
+    durations = pd.Series(pd.to_timedelta(seconds, "s"))
+    assert modeling.flux_from_mass(durations, seconds / 1e3, 1, 1000)[1] == pytest.approx(1e-6)
+    plugging = modeling.fit_vmax(durations, seconds / (1e3 + seconds))
+    assert plugging.initial_flux == pytest.approx(1e-3)
+    assert modeling.fouling_resistance(durations, 1, 0.1)[1] == pytest.approx(1 - 1 / np.e)
+    for zone in (None, "UTC"):
+        dates = pd.Timestamp("2024-05-01", tz=zone) + durations
+        with pytest.raises(ValueError, match="holds dates"):
+            modeling.flux_from_mass(dates, seconds, 1, 1000)
+
+
+def test_series_are_paired_by_position():
+    permeate, backwash = pd.Series([10, 10], index=[5, 6]), pd.Series([1, 2])
+    assert modeling.net_recovery(permeate, backwash, 10) == pytest.approx([0.9, 0.8])
+
+
+def test_the_usual_slips_give_no_number():
+    assert np.isnan(modeling.temperature_correction_factor(15))
+    with pytest.raises(ValueError, match="in K"):
+        modeling.resistance_uncertainty(1e12, 1e5, 25)
+    with pytest.raises(ValueError, match="fraction"):
+        modeling.pumping_energy(1e6, 0.75, efficiency=80)
+    with pytest.raises(ValueError, match="flux and rate"):
+        modeling.critical_flux([1, 2, 3], [0, 0])
+    with pytest.raises(FoulwatchError, match="Series"):
+        modeling.forecast_permeability([100, 99, 98])

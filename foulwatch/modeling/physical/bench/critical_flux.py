@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foulwatch.modeling.measured.water import water_viscosity
-from foulwatch.modeling.numerics.arrays import block_means, rounded
+from foulwatch.modeling.numerics.arrays import block_means, paired, rounded
 from foulwatch.modeling.numerics.signals import Array, Indices
 from foulwatch.modeling.physical.bench.index import Index, figure
 from foulwatch.modeling.physical.bench.steps import drift
@@ -32,7 +32,7 @@ def critical_flux(flux: ArrayLike, rate: ArrayLike, limit: float = CRITICAL_RATE
     NaN unless the test brackets it: if every step fouls, or if the highest does not. The method is
     reviewed by Bacchin, Aimar and Field (2006).
     """
-    flux, rate = np.asarray(flux, float), np.asarray(rate, float)
+    flux, rate = paired(flux=flux, rate=rate)
     highest = flux[rate <= limit].max(initial=-np.inf)
     bracketed = highest > -np.inf and (rate[flux > highest] > limit).any()
     return float(highest) if bracketed else np.nan
@@ -66,6 +66,7 @@ def _fouling_rate(run: Run, rows: Indices) -> tuple[float, float]:
 
 
 def critical_flux_index(run: Run, steps: Sequence[Indices]) -> Index:
+    """The critical flux of a step test, from each step's median flux and its `fouling_rates`."""
     limit, time = run.plan.sheet.critical_flux.limit, run.plan.column("elapsed_s")
     flux, tmp = (
         np.array([np.median(values[rows]) for rows in steps])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foulwatch.modeling.numerics.arrays import rounded
+from foulwatch.modeling.numerics.arrays import paired, rounded
 from foulwatch.modeling.numerics.signals import Indices
 from foulwatch.modeling.physical.bench.index import Index, figure
 from foulwatch.modeling.prediction.model import Run
@@ -22,9 +22,10 @@ def limiting_pressure(tmp: ArrayLike, flux: ArrayLike, level: float = LEVEL) -> 
     `tmp` (Pa) and the steady `flux` (m/s) have a value for each step. Flux has levelled off at a
     step if ln(J2/J) / ln(TMP2/TMP) is under `level` for every higher step: by default, a tenth
     more pressure gives under 2.5 % more flux. That is a rule of thumb for the change from pressure
-    control to mass-transfer control. NaN if flux still rises at the last step.
+    control to mass-transfer control. NaN if flux still rises at the last step. Leave out steps
+    with no pressure or no flux.
     """
-    tmp, flux = np.asarray(tmp, float), np.asarray(flux, float)
+    tmp, flux = paired(tmp=tmp, flux=flux)
     for step in np.argsort(tmp):
         higher = tmp > tmp[step]
         gains = np.log(flux[higher] / flux[step]) / np.log(tmp[higher] / tmp[step])
@@ -34,6 +35,7 @@ def limiting_pressure(tmp: ArrayLike, flux: ArrayLike, level: float = LEVEL) -> 
 
 
 def limiting_pressure_indices(run: Run, steps: Sequence[Indices]) -> list[Index]:
+    """The limiting pressure and flux of a step test, from the medians of each step's last third."""
     ends = [rows[-max(len(rows) // 3, 1) :] for rows in steps]
     tmp, flux = (
         np.array([np.median(values[rows]) for rows in ends])

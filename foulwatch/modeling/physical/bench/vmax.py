@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foulwatch.modeling.numerics.arrays import evenly_spaced, rounded
+from foulwatch.modeling.numerics.arrays import evenly_spaced, in_seconds, paired, rounded
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.bench.filtrate import filtrate
 from foulwatch.modeling.physical.bench.index import Index, figure
@@ -51,8 +51,8 @@ def fit_vmax(time: ArrayLike, filtered: ArrayLike) -> Vmax:
     holds for dead-end filtration at constant pressure, where pores plug. Vmax is infinite if the
     flow does not fall. It is the integral of Hermia's standard blocking law (1982).
     """
-    time, filtered = np.asarray(time, float), np.asarray(filtered, float)
-    kept = (time >= _EARLY * np.nanmax(time)) & (filtered > 0)
+    time, filtered = paired(time=in_seconds(time), filtered=filtered)
+    kept = (time >= _EARLY * np.nanmax(time, initial=0)) & (filtered > 0)
     if kept.sum() < 3:
         raise ValueError("Vmax needs three readings after the first tenth of the test")
     time, filtered = time[kept], filtered[kept]
@@ -68,6 +68,7 @@ def area_for_batch(volume: float, time: float, capacity: float, initial_flux: fl
 
     `capacity` is Vmax in m³/m² and `initial_flux` is Q0 in m/s, at the batch's own pressure, feed
     and temperature. It is the Vmax line solved for the area, with no safety factor; 1.5 is usual.
+    Each argument is one positive number.
     """
     return volume / capacity + volume / (initial_flux * time)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from foulwatch.modeling.numerics.arrays import in_seconds, paired
 from foulwatch.modeling.numerics.least_squares import caveats
 from foulwatch.modeling.physical.blocking.candidates import Candidate, Failure
 from foulwatch.modeling.physical.blocking.decline_fits import fit_declines
@@ -49,9 +50,7 @@ def fit_blocking_laws(
 
 
 def _record(time: ArrayLike, flux: ArrayLike, pressure: ArrayLike | None) -> Record:
-    time, flux = np.asarray(time, float), np.asarray(flux, float)
-    if time.ndim != 1 or time.shape != flux.shape:
-        raise ValueError("time and flux must be one-dimensional and equally long")
+    time, flux = paired(time=in_seconds(time), flux=flux)
     usable = np.isfinite(time + flux) & (flux > 0)
     if usable.sum() < FEWEST_POINTS:
         raise ValueError(f"a law needs {FEWEST_POINTS} points of flux, not {usable.sum()}")

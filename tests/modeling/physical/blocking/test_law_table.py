@@ -30,7 +30,7 @@ def test_with_a_pressure_the_laws_take_their_constant_flux_forms():
 @pytest.mark.parametrize(
     ("time", "flux", "said"),
     [
-        (TIME, SCATTER[1:], "equally long"),
+        (TIME, SCATTER[1:], "same length"),
         (TIME[:5], SCATTER[:5], "6 points"),
         (-TIME, SCATTER, "rise"),
     ],
