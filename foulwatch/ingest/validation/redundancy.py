@@ -75,9 +75,12 @@ def _flow_laws(sheet: RunSheet) -> Iterator[Law]:
     """Feed is permeate plus retentate, and the stages' permeates add up, within `_METER_ERRORS`."""
 
     def law(whole: str, parts: Sequence[str], spoken: tuple[str, str]) -> Law:
+        """The flow `whole` is the sum of its `parts`, to `_METER_ERRORS` of the smaller side."""
+
         def warning(flows: Sequence[float]) -> str:
             # Rounded, so that the stretches of a train say the same.
-            off = 5 * round(20 * (flows[0] / max(sum(flows[1:]), flows[0] / 100) - 1))
+            excess = flows[0] / max(sum(flows[1:]), flows[0] / 100) - 1
+            off = 5 * round(20 * excess)  # in %, to the nearest 5
             return (
                 f"The {spoken[0]} is about {abs(off)} % {'above' if off > 0 else 'below'} "
                 f"{spoken[1]}. Check the meters and units of {_listed([whole, *parts])}, and "

@@ -22,9 +22,11 @@ _UNKNOWN_EFFECT = 0.25  # of a condition that the campaign never varied
 _VISCOSITY_PER_KELVIN = 0.025
 _LATE_DECLINE = 0.25  # per ln(time): half of what a growing cake gives
 _LATE_RISE = 0.5  # the same for the pressure at constant flux
-_WIDEST = 2.3
+_WIDEST = 2.3  # in the logarithm: a factor of ten
 _INTERPLAY = 0.5  # share of the lesser effects that may not add to the greatest
 _TIME_MARGIN = 1.05
+_BRIEFLY_OUTSIDE = 0.05  # of a run: a pump's first seconds do not put all of it out of range
+_STEEPER = 1.5  # times the slope across the tested levels, which may hold beyond them
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,7 @@ def _uncertain(plan: Plan, response: Array) -> Array:
 
 
 def _of_factor(factor: Factor, values: Array | None, probe: _Probe) -> Doubt | None:
+    """The doubt from one condition: it is not stated, beyond the tested levels, or between two."""
     name = factor.name
     if values is None:
         if not factor.varies:
@@ -99,8 +102,7 @@ def _of_factor(factor: Factor, values: Array | None, probe: _Probe) -> Doubt | N
         ends = probe.change({name: factor.low}), probe.change({name: factor.high})
         sentence = f"The run does not state {name}; {factor.text(factor.centre)} is assumed."
         return Doubt(name, True, sentence, *_spanning(*ends, 0.9))
-    # A pump's first seconds do not put a whole run out of range.
-    if factor.outside(values).mean() > 0.05:
+    if factor.outside(values).mean() > _BRIEFLY_OUTSIDE:
         return _beyond(factor, values, probe)
     return _between(factor, values, probe) if factor.varies else None
 
@@ -152,21 +154,26 @@ def _beyond(factor: Factor, values: Array, probe: _Probe) -> Doubt:
     sentence = f"{name} is {furthest}, outside the training runs' {tested}."
     slope = probe.change({name: factor.high}) - probe.change({name: factor.low})
     level = probe.change({name: edge})
-    steep = level + 1.5 * slope * (factor.scaled(values) - factor.scaled(edge))
+    steep = level + _STEEPER * slope * (factor.scaled(values) - factor.scaled(edge))
     return Doubt(name, True, sentence, *_spanning(level, steep, 0.8))
 
 
 def _untested_effect(name: str, values: Array, tested: Array) -> Array | float:
+    """How far a condition that was never varied may move the logarithm of the response.
+
+    Pressure and flux act in proportion, by Darcy's law, and temperature through viscosity. Any
+    other acts by its own relative change, or pH by its change in units, up to `_UNKNOWN_EFFECT`.
+    """
     if name in ("tmp", "flux") and tested.min() > 0:
         return np.asarray(np.abs(np.log(np.maximum(values / tested, 1e-6))))
     if name == "temperature":
         return _VISCOSITY_PER_KELVIN * np.abs(values - tested)
-    # A small change in a condition is unlikely to move flux by a larger share.
     share = np.abs(values - tested) / (1.0 if name == "ph" else np.abs(tested) + 1e-300)
     return np.minimum(share, _UNKNOWN_EFFECT)
 
 
 def _spanning(one: Array, other: Array, weight: Array | float) -> tuple[Array, Array]:
+    """The room below and above a prediction that takes in two changes of its logarithm."""
     lowest, highest = np.minimum(one, other), np.maximum(one, other)
     return weight * np.clip(-lowest, 0, _WIDEST), weight * np.clip(highest, 0, _WIDEST)
 
@@ -181,6 +188,10 @@ def _of_words(domain: Domain, plan: Plan) -> Iterator[Doubt]:
 
 
 def _of_time(domain: Domain, plan: Plan) -> Iterator[Doubt]:
+    """Past the longest training run, the band widens in proportion to ln(t / longest).
+
+    It widens twice as much on the side of more fouling as on the other.
+    """
     clocks = {
         "time": ("feed_s", domain.feed_s[1]),
         "time in phase": ("phase_s", domain.longest_phase_s),

@@ -161,6 +161,12 @@ def _while_flowing(rows: pd.DataFrame, usual: float) -> pd.DataFrame:
 
 
 def _doubts(rows: Records) -> Iterator[str]:
+    """Warnings where the figures may not speak for the whole run.
+
+    They may not if over `_MOST_LEFT_OUT` of the permeate was left out. Nor may they if the reported
+    mean flux misses the plain total's by more than its leeway plus a share: `_MOST_APART` over the
+    time that was used, or `_MOST_LEFT_OUT` over all the time but stops.
+    """
     is_used = rows["use"] == "used"
     made = rows["made"].sum()
     if too_much := rows["made"][~is_used].sum() > _MOST_LEFT_OUT * made:

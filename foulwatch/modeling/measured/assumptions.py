@@ -31,6 +31,8 @@ _MANY_CUTS = 8
 _BRIEF_US = 60 * SECOND_US
 _MANY_SPIKES = 0.02  # of a gauge's readings
 _WIDEST_SPIKE = 3
+_OFTEN_UNDRIVEN = 0.2  # of the readings with flow: more is no passing upset
+_BACKWARDS_TIMES, _BACKWARDS_SHARE = 3, 0.05  # of the readings that run forwards, and of all
 
 
 def notes_on(points: Points, opens_run: bool = True) -> list[Note]:
@@ -229,7 +231,7 @@ def _mistakes(points: Points) -> Iterator[str]:
             "TMP is not positive while permeate flows, so there is no permeability or resistance. "
             "For a gauge that reads suction, add scale = -1 to its channel."
         )
-    elif np.sum(points.driving_pressure <= 0) > max(0.2 * len(points.flux), 3):
+    elif np.sum(points.driving_pressure <= 0) > max(_OFTEN_UNDRIVEN * len(points.flux), 3):
         yield (
             "The osmotic pressure exceeds TMP while permeate flows; those readings have no "
             "permeability. Check `osmotic_pressure` and the unit of conductivity."
@@ -279,7 +281,9 @@ def _why_no_flux(points: Points) -> Iterator[str]:
     flow = np.diff(values) if name in CUMULATIVE else values
     least = LEAST_PLANT_FLUX * (1 if name == "flux" else sheet.area or 1)
     forwards, backwards = int(np.sum(flow > 0)), int(np.sum(flow < 0))
-    if name in FLUX_SOURCES and backwards > max(3 * forwards, 0.05 * len(flow)):
+    if name in FLUX_SOURCES and backwards > max(
+        _BACKWARDS_TIMES * forwards, _BACKWARDS_SHARE * len(flow)
+    ):
         yield (
             f"There is no flux, because `{name}` runs backwards. For a balance under the feed "
             "tank, or a meter that is fitted in reverse, add scale = -1 to the channel."

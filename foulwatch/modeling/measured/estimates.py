@@ -181,14 +181,22 @@ def before_changeover(series: Conductances) -> Conductances:
 
 
 def _estimate(series: Conductances, distance: Array, degree: int, stiff: bool = False) -> Estimate:
+    """The conductance at zero `distance`, by a polynomial, with the meter's rounding in its error.
+
+    Rounding to a last digit d errs by d/√12. All of that counts where the reading never changes,
+    and none once it changes at every second reading, since it then averages out.
+    """
     found = intercept(distance, series.value, _noise(series), degree, stiff)
-    # A meter's rounding averages out only as far as its reading flickers.
     resting = np.count_nonzero(np.abs(np.diff(series.value)) < series.digit[1:] / 2) / len(series)
     rounding = max(2 * resting - 1, 0) * np.median(series.digit) / np.sqrt(12)
     return Estimate(found.value, float(np.hypot(found.se, rounding)))
 
 
 def _noise(series: Conductances) -> Noise:
+    """The permeate reading's noise, and what the gauge and thermometer add to a conductance.
+
+    The standard deviation of normal noise is √π/2 times the mean size of its differences.
+    """
     spread = _jitter(series.viscosity / series.pressure)
     if len(series) >= _FEWEST_FOR_A_CURVE:
         # Where the flow follows the pressure, its changes are real and leave the conductance alone.
@@ -209,6 +217,7 @@ def white_error(series: Conductances, count: int) -> float:
 
 
 def _scatter(series: Conductances) -> float:
+    """One point's standard deviation, from second differences, which have √6 times as much."""
     from_neighbours = MAD_TO_SIGMA * np.median(np.abs(np.diff(series.value, 2))) / np.sqrt(6)
     return float(max(from_neighbours, _least_scatter(series)))
 

@@ -200,6 +200,7 @@ def _is_by_mass(name: str, sheet: RunSheet) -> bool:
 def _weighed(
     name: str, source: Signal, rig: Rig, timeline: Timeline
 ) -> tuple[Points, balance.Weighing]:
+    """`flux_from_mass` for a balance or totaliser, within each phase and between dilutions."""
     time_us, phases = source.usable().time_us, rig.phases
     opening = phases.index(time_us)
     # A reading on a listed boundary closes one phase and opens the next. So does that of a total

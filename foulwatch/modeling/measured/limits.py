@@ -121,6 +121,10 @@ def _filtering(time_us: Instants, table: pd.DataFrame, listed: bool) -> Mask:
 
 
 def _spells(signal: Signal, limit: Limit) -> list[Spell]:
+    """The stretches of readings on either side of a limit, each with its most extreme value.
+
+    A gap adds at most `GAP_STEPS` usual steps to a spell's duration.
+    """
     step_s, known = signal.step_us / SECOND_US, signal.usable()
     if len(known.time_us) == 0:
         return []

@@ -136,6 +136,11 @@ class _Split:
         self.reasons.append(f"{figure} could not be measured: the {kind} phase {cause}.")
 
     def membrane(self) -> Estimate | None:
+        """Rm = TMP / (μ J) on water, by a line of μ J against TMP through the origin.
+
+        It uses the water phases before the first feed, and of those the ones after the last
+        cleaning if there are any. With no feed, it uses those before the first cleaning.
+        """
         feeds = self.find(FEED)
         if feeds:
             washed = max(self.find(CLEAN, before=feeds[0]), default=-1)
@@ -160,6 +165,11 @@ class _Split:
         return float(np.nanmean(rig.temperature[np.isin(rig.phase, phases)]))
 
     def total(self, feed: int) -> Estimate | None:
+        """RT = TMP / (μ J) at the end of a feed phase, with any osmotic pressure taken off TMP.
+
+        It is remarked on if the flux ends over `_NEAR` of the phase early, or if the last readings
+        leave the course of those before.
+        """
         rt = edge_resistance(self.points, feed, at_end=True)
         if rt is None:
             self.explain("RT", feed)

@@ -41,6 +41,11 @@ def phase_table(phases: Phases, flux: pd.DataFrame, continued: Mask) -> pd.DataF
 
 
 def _edge_values(phases: Phases, time_us: Instants, rt: Array, phase: Indices) -> list[Array]:
+    """RT at the start of each phase and at its end, each from a least-squares line against time.
+
+    The line goes through the outermost `_EDGE_SHARE` of the phase's points, their number kept
+    within `_EDGE_POINTS`. Where it gives no positive resistance, the outermost point stands.
+    """
     sizes = np.bincount(phase, minlength=len(phases))
     filled = np.flatnonzero(sizes)
     size, stop = sizes[filled], np.cumsum(sizes)[filled]

@@ -28,7 +28,8 @@ _DRIFTING, UNSETTLED = 0.005, 0.02
 _SIGNIFICANT, _SIGNIFICANT_AFTER_DRIFT = 3.0, 1.0
 _FEWEST_FOR_DRIFT = 4
 # Pressure and flux that both span this factor were stepped on purpose.
-_STEPPED = 1.2
+_STEPPED = 1.2  # the 90th percentile over the 10th
+_FOLLOWS = 0.8  # the correlation from which flow follows pressure, as noise does not
 
 
 @dataclass(frozen=True)
@@ -67,11 +68,12 @@ def water_phase(points: Points, phase: int) -> WaterPhase | None:
 
 
 def _is_stepped(series: Conductances) -> bool:
+    """Whether pressure and flow each span a factor of `_STEPPED`, and move together."""
     pressure, flow = series.pressure, series.value * series.pressure
     ranges = (np.quantile(values, [0.1, 0.9]) for values in (pressure, flow))
     return (
         all(high > _STEPPED * low for low, high in ranges)
-        and np.corrcoef(pressure, flow)[0, 1] > 0.8
+        and np.corrcoef(pressure, flow)[0, 1] > _FOLLOWS
     )
 
 

@@ -19,6 +19,7 @@ from foulwatch.modeling.numerics.signals import Array
 INTERCHANGEABLE = 0.99  # a correlation of two estimates from which they are said to be so
 _AT_BOUND = 1e-3  # in scaled units
 _STEP = 1e-4  # of the central differences behind the errors, in scaled units
+_FORWARD_STEP = 1e-7  # of the forward differences that guide the search
 _SINGULAR = 1e-8
 _OFF_THE_MAP = 1e6  # the residual of a point that the model cannot compute
 
@@ -237,13 +238,14 @@ def _descend(
     tolerance: float,
     max_steps: int,
 ) -> tuple[float, Array, bool]:
+    """One bounded descent: half its sum of squares, where it ended, and whether it converged."""
     # The solver's first step is as long as its start is far from zero, so it starts at one.
     shift = start - 1.0
     latest = lru_cache(maxsize=1)(lambda *moved: misfit(moved + shift))
 
     def slopes(moved: Array) -> Array:
         """Forward differences; SciPy's own take longer to set up than most models to run."""
-        here, steps = moved + shift, 1e-7 * np.maximum(np.abs(moved), 1)
+        here, steps = moved + shift, _FORWARD_STEP * np.maximum(np.abs(moved), 1)
         steps[here + steps > bounds[1]] *= -1
         centre = latest(*moved)
         return np.column_stack([misfit(here + step) - centre for step in np.diag(steps)]) / steps

@@ -103,6 +103,7 @@ class BioreactorCase(Table):
         return [self.operation_in(period).flux / self.k_p(period) for period in self.period]
 
     def _days(self, period: CasePeriod, number: int) -> pd.DataFrame:
+        """TMP = μ J (Rm + Rc + Rf) at the start of each day of a period, at constant flux."""
         run, rm = self.operation_in(period), self.membrane.resistance
         rc = float(cake_resistance(run.solids, run.flux, self.cake.k_c, self.k_p(period)))
         rf = fouling_resistance(np.arange(period.days) * DAY, period.rf_max, period.k_f)

@@ -132,6 +132,7 @@ def _as_the_same_batch(run: Run, volume: float, time: float) -> Sizing:
 
 
 def _at_constant_flux(run: Run, volume: float, time: float) -> Sizing:
+    """Area = V / (J t), where J is the mean flux of the bench run."""
     (lasted, filtered), tmp = _tested(run), run.plan.column("tmp")
     flux = filtered / lasted
     highest = np.nanmax(tmp[run.plan.column("feed_s") <= max(time, run.plan.column("feed_s")[0])])

@@ -14,6 +14,9 @@ from foulwatch.modeling.prediction.dilutions import across_dilutions
 from foulwatch.modeling.prediction.model import Prediction, Run, Score
 from foulwatch.units import SECOND_US
 
+# Of the span of usable flux: the first and last samples are often drawn just outside it.
+_JUST_OUTSIDE = 0.02
+
 
 @dataclass(frozen=True)
 class Statistics:
@@ -83,13 +86,14 @@ def left_its_band(score: Score) -> bool:
 
 
 def _mape(name: str, series: Array, run: Run) -> float | None:
+    """The mean of |predicted / measured - 1| in %, for RT or a logged or analysed quantity."""
     if name == "rt":
         measured, predicted = run.rt, series
     elif name in run.signals:
         signal, clock = run.signals[name], run.plan.column("elapsed_s")
         elapsed = (signal.time_us - run.plan.timeline.origin_us) / SECOND_US
-        # The first and last samples are often drawn just outside the span of usable flux.
-        near = np.abs(elapsed - np.clip(elapsed, clock[0], clock[-1])) <= 0.02 * np.ptp(clock)
+        outside = np.abs(elapsed - np.clip(elapsed, clock[0], clock[-1]))
+        near = outside <= _JUST_OUTSIDE * np.ptp(clock)
         measured = signal.values[near]
         if name.startswith("feed_"):
             predicted = across_dilutions(run.plan, series, elapsed[near], measured)

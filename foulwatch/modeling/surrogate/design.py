@@ -127,14 +127,18 @@ def _clocks(domain: Domain) -> dict[str, Sequence[float]]:
 
 
 def _columns(domain: Domain, plan: Plan) -> dict[str, Array]:
+    """A learner's inputs by name, each from 0 to 1 over the training runs.
+
+    A clock is scaled in ln(t + t0), where t0 is `_EARLY` of its longest time. A condition in words
+    gets a column for each word, or just one if there are two words.
+    """
     columns = {}
     for (name, (first, last)), clock in zip(
         _clocks(domain).items(), ("feed_s", "phase_s"), strict=False
     ):
         seconds, early = np.maximum(plan.column(clock), 0), _EARLY * last
-        columns[name] = np.log((seconds + early) / (first + early)) / np.log(
-            (last + early) / (first + early)
-        )
+        span = np.log((last + early) / (first + early))
+        columns[name] = np.log((seconds + early) / (first + early)) / span
     values, words = domain.values(plan), labels(plan)
     columns |= {factor.name: factor.scaled(values[factor.name]) for factor in domain.varying}
     for name, known in domain.words.items():
@@ -165,6 +169,7 @@ def _one_from_each_stretch(count: int, most: int, random: np.random.Generator) -
 
 
 def _unexplained(rows: RunRows, columns: list[int]) -> float:
+    """The weighted sum of squares that a plane in these columns leaves."""
     root = np.sqrt(rows.weight)
     terms = np.column_stack([np.ones(len(root)), rows.x[:, columns]]) * root[:, None]
     fitted = terms @ np.linalg.lstsq(terms, rows.y * root)[0]
@@ -172,6 +177,11 @@ def _unexplained(rows: RunRows, columns: list[int]) -> float:
 
 
 def _bridge(learned: Function, column: int, factor: Factor) -> Function:
+    """The learned function, interpolated between a factor's two ends in place of its own course.
+
+    The logarithm of the response is taken as linear there. For TMP, 1/J is linear in 1/TMP.
+    """
+
     def bridged(x: Array) -> Array:
         share = x[:, column]
         if not np.any((share > 0) & (share < 1)):

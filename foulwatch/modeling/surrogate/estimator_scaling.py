@@ -28,7 +28,8 @@ class Scaling:
 
     @classmethod
     def of(cls, x: Array, y: Array, weight: Array) -> Self:
-        low, high = x.min(axis=0) / 2, x.max(axis=0) / 2
+        """Each input's midpoint and half range, and the output's weighted mean and deviation."""
+        low, high = x.min(axis=0) / 2, x.max(axis=0) / 2  # halved first, so that no sum overflows
         varies = high - low > _ROUNDING * np.abs(high + low)
         mean = float(np.average(y, weights=weight))
         spread = float(np.sqrt(np.average((y - mean) ** 2, weights=weight)))

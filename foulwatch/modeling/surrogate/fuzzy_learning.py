@@ -64,6 +64,7 @@ def learn(start: Grid, rows: Rows, epochs: int, restart: bool) -> Grid:
         return replace(start, parameters=start.parameters + spread * step)
 
     def objective(step: Array) -> tuple[float, Array]:
+        """The loss plus the prior's |step|²/2, per row, and its gradient. Steps are in spreads."""
         loss, gradient = loss_and_gradient(moved(step), rows)
         pull = held * step
         return float(loss + pull @ pull / 2) / len(rows), (spread * gradient + pull) / len(rows)

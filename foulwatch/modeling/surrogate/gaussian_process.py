@@ -47,6 +47,7 @@ def output(state: Plain, x: Array) -> Array:
 
 
 def _matern(one: Array, other: Array) -> Array:
+    """(1 + a + a²/3) exp(-a) for each pair of rows, where a is √5 times their distance."""
     squares = (one**2).sum(axis=1)[:, None] + (other**2).sum(axis=1) - 2 * one @ other.T
     reach = np.sqrt(5 * np.maximum(squares, 0))
     return np.asarray((1 + reach + reach**2 / 3) * np.exp(-reach))
@@ -74,6 +75,11 @@ def _most_likely(x: Array, y: Array, run: Indices) -> list[float]:
     apart = (x.T[:, :, None] - x.T[:, None, :]).reshape(inputs, -1) ** 2
 
     def loss(logarithms: Array) -> tuple[float, Array]:
+        """Minus the log marginal likelihood, with the prior on the lengths, and its gradient.
+
+        For the covariance K that is (yᵀK⁻¹y + ln|K| + n ln 2π)/2. Its slope in a parameter θ is
+        tr((K⁻¹ - w wᵀ) ∂K/∂θ)/2, with the weights w = K⁻¹y.
+        """
         (surface, drift, noise), lengths = np.exp(logarithms[[0, -2, -1]]), np.exp(logarithms[1:-2])
         reach = np.sqrt(5 * lengths**-2 @ apart).reshape(same_run.shape)
         decay = surface * np.exp(-reach)
@@ -83,13 +89,14 @@ def _most_likely(x: Array, y: Array, run: Indices) -> list[float]:
         by_covariance = (precision - np.outer(weights, weights)) / 2
         by_length = 5 / 3 * apart @ (by_covariance * (1 + reach) * decay).ravel() / lengths**2
         pull = np.log(lengths / _USUAL_LENGTH) / _LENGTH_SPREAD
-        gradient = (
-            *(np.vdot(by_covariance, shape), *(by_length + pull / _LENGTH_SPREAD)),
-            *(drift * np.vdot(by_covariance, same_run), noise * np.trace(by_covariance)),
-        )
-        return size + (y @ weights + len(y) * np.log(2 * np.pi) + pull @ pull) / 2, np.array(
-            gradient
-        )
+        gradient = [
+            np.vdot(by_covariance, shape),
+            *(by_length + pull / _LENGTH_SPREAD),
+            drift * np.vdot(by_covariance, same_run),
+            noise * np.trace(by_covariance),
+        ]
+        value = size + (y @ weights + len(y) * np.log(2 * np.pi) + pull @ pull) / 2
+        return value, np.array(gradient)
 
     start = np.log([4.0, *[_USUAL_LENGTH] * inputs, 0.01, 1e-3])
     limits = [(1e-3, 1e3), (0.1, 100), *[(0.4, 100)] * (inputs - 1), (1e-6, 10), (1e-5, 2)]

@@ -85,6 +85,10 @@ class ParallelHybrid:
         raise NotApplicable("It needs a physical model that applies to every run.")
 
     def predict(self, plan: Plan) -> Prediction:
+        """The physical model's response times exp(trust · learned correction).
+
+        Trust is 1 within the training data, and exp(-(d / `_FADE`)²) at a distance d outside them.
+        """
         physical, design = _central(self.physics, plan), self.correction.design
         x = design.features(plan)
         edge = np.clip(x, 0, 1)

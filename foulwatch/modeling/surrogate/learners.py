@@ -90,6 +90,10 @@ class Quadratic(Learner):
 
     @staticmethod
     def train(rows: RunRows, seed: int) -> Plain:
+        """Ridge regression on all terms up to second order, with the ridge tuned on whole runs.
+
+        An input with fewer than three levels cannot show a curve, and gets no square.
+        """
         from sklearn.linear_model import ridge_regression
         from sklearn.preprocessing import PolynomialFeatures
 

@@ -11,6 +11,10 @@ from foulwatch.modeling.numerics.signals import Array
 
 JUMP = 4.0  # usual daily changes
 RESTORED = 0.05  # above the week before, which a maintenance cleaning does not reach
+_RECENT, _USUAL = 40, 0.7  # the usual change is this quantile of so many days' changes
+_LEAST_CHANGE = 0.002  # or on a very calm train every step would be a jump
+_FIRST_DAYS, _FIRST_JUMP = 5, 0.25  # until the usual change is known, only so large a step is one
+_WEEKS_HIGH = 0.85  # the quantile that stands for a week's top, without its one odd day
 
 
 @dataclass(frozen=True)
@@ -29,12 +33,18 @@ class History:
 
 
 def read_history(day: np.ndarray, level: Array) -> History:
+    """Mark the jumps among the steps of over `JUMP` usual daily changes.
+
+    Such a step is a jump if it is a drop, if it comes within three readings of one, or if it ends
+    `RESTORED` above the top of the seven readings before, as after a recovery cleaning.
+    """
     step = np.diff(level, prepend=level[0])
     sizes = pd.Series(np.abs(np.diff(level, prepend=np.nan)))
-    change = sizes.rolling(40, min_periods=1).quantile(0.7).fillna(0.0).to_numpy()
-    known = np.arange(len(day)) > 5
-    large = np.abs(step) > np.where(known, JUMP * np.roll(change, 1).clip(0.002), 0.25)
-    week = pd.Series(level).shift().rolling(7, min_periods=1).quantile(0.85).to_numpy()
+    change = sizes.rolling(_RECENT, min_periods=1).quantile(_USUAL).fillna(0.0).to_numpy()
+    known = np.arange(len(day)) > _FIRST_DAYS
+    least_jump = np.where(known, JUMP * np.roll(change, 1).clip(_LEAST_CHANGE), _FIRST_JUMP)
+    large = np.abs(step) > least_jump
+    week = pd.Series(level).shift().rolling(7, min_periods=1).quantile(_WEEKS_HIGH).to_numpy()
     restored = large & (step > 0) & (level > week + RESTORED)
     drop = large & (step < 0)
     rebound = large & (pd.Series(drop).rolling(4, min_periods=1).max().to_numpy() > 0)
@@ -89,7 +99,12 @@ def _line(clock: Array, values: Array, half_life: float) -> tuple[Array, Array]:
 
 
 def _fouling(history: History, slope: Array, ahead: np.ndarray) -> Array:
-    """What membranes tend to do: a fall goes on, a rise does not, and an unusual high fades."""
+    """What membranes tend to do: a fall goes on, a rise does not, and an unusual high fades.
+
+    The daily drift is 30 % of the fitted `slope` less 5 % of the usual change, and it eases by 2 %
+    a day, so 49 days' worth is its limit. An excess over the median of 180 readings decays with a
+    time constant of 120 days. These figures are empirical.
+    """
     usual = pd.Series(history.level).rolling(180, min_periods=1).median().to_numpy()
     excess = (history.level - usual).clip(min=0)[:, None]
     drift = 0.3 * slope - 0.05 * history.change.clip(max=0.1)[:, None]

@@ -11,10 +11,11 @@ import pandas as pd
 
 from foulwatch.modeling.measured.groups import MAD_TO_SIGMA
 from foulwatch.modeling.measured.normalisation import DROP_EXPONENT
+from foulwatch.modeling.numerics.arrays import Z90
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.costs import cheapest_age, cheapest_interval, fouling_cost
 from foulwatch.modeling.trains.reference import CleaningCycle, present_membranes
-from foulwatch.modeling.trains.robust import Z90, robust_line
+from foulwatch.modeling.trains.robust import robust_line
 from foulwatch.modeling.trains.signs import DROP, FLOW, Signs, median
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import DAY

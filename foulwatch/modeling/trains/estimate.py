@@ -26,6 +26,8 @@ from foulwatch.units import BAR, LMH
 FEWEST_DAYS = 60
 COLUMNS = ["viscosity", "resistance", "tmp", "permeability"]
 HIDDEN = (7, 5)  # the study's, from which the search starts
+_RIDGE = 1e-4  # per day: it silences an input that hardly varied
+_TRUSTED = (0.02, 0.98)  # the quantiles of each input between which the perceptron is used
 NOTE = (
     "An estimate, not a forecast: it uses each day's own TMP. It learned from the first two thirds "
     "of the days, and is scored on the last third."
@@ -70,15 +72,15 @@ class Estimator:
     def fit(cls, table: Array, seed: int) -> Estimator:
         inputs, output = table[:, :-1], table[:, -1]
         terms = np.column_stack([inputs, np.ones(len(inputs))])
-        # The ridge silences an input that hardly varied.
-        plane = np.linalg.solve(terms.T @ terms + 1e-4 * len(terms) * np.eye(4), terms.T @ output)
+        ridge = _RIDGE * len(terms) * np.eye(terms.shape[1])
+        plane = np.linalg.solve(terms.T @ terms + ridge, terms.T @ output)
         # What the plane leaves is slight, so a few steps settle each size that is searched.
         network = LevenbergMarquardtMLP(
             HIDDEN, seed, search=True, max_iter=20, patience=4, alpha=3.0
         )
         weeks = np.arange(len(inputs)) // 7  # neighbouring days are too alike to stop early on
         network.fit(inputs, output - terms @ plane, groups=weeks)
-        return cls(plane, np.quantile(inputs, [0.02, 0.98], axis=0), network)
+        return cls(plane, np.quantile(inputs, _TRUSTED, axis=0), network)
 
     def predict(self, table: Array) -> Array:
         inputs = table[:, :-1]
@@ -146,6 +148,10 @@ def _split(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _score(estimator: Estimator, name: str | None, rows: pd.DataFrame) -> dict[str, Any]:
+    """R² and errors on a train's last third, scaled by its first two thirds alone.
+
+    `naive_mape` is the error of repeating the day before, which the estimate has to beat.
+    """
     past, later = _split(rows)
     scaling = Scaling.of(past)
     estimate = scaling.permeability(estimator.predict(scaling.scaled(later)))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from foulwatch.modeling.numerics.arrays import Z90
 from foulwatch.modeling.numerics.signals import Array
 
-Z90 = 1.645
 _MOST_POINTS = 500  # the pairs grow with the square
 
 
@@ -46,6 +46,11 @@ def robust_line(x: Array, y: Array) -> Line:
 
 
 def _widening(residuals: Array) -> float:
+    """√((1 + ρ)/(1 - ρ)), for residuals whose ranks have the correlation ρ with their neighbours'.
+
+    That is how much a mean's error grows under first-order autoregressive noise. Two empirical
+    terms allow for short records: one raises ρ, and one adds up to 60 % to the result.
+    """
     count = len(residuals)
     ranks = residuals.argsort(kind="stable").argsort() - (count - 1) / 2
     found = ranks[1:] @ ranks[:-1] / (ranks @ ranks)

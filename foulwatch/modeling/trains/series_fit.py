@@ -108,6 +108,7 @@ def _odd(resistance: pd.Series) -> pd.Series:
 
 
 def _may_free(rows: pd.DataFrame, names: tuple[str, ...]) -> bool:
+    """Whether there are days enough, and solids vary enough for k_c and flux for k_p."""
     needed = {"k_c": "solids", "k_p": "flux"}
     spreads = (rows[needed[name]].quantile([0.1, 0.5, 0.9]) for name in names if name in needed)
     enough = len(rows) >= _DAYS_PER_PARAMETER * (2 + len(names))
@@ -115,6 +116,11 @@ def _may_free(rows: pd.DataFrame, names: tuple[str, ...]) -> bool:
 
 
 def _problem(rows: pd.DataFrame, names: tuple[str, ...], k_p: float) -> Problem:
+    """RT = Rm + Rf + Rc against the period's days, with the parameters in `names` set free.
+
+    Rm and the first rate of fouling, Rf_max k_f, are always free. Rf is that rate times t unless
+    k_f is free too, and Rc is the study's cake unless k_c or k_p is.
+    """
     time, solids, flux, rt = (rows[name].to_numpy() for name in ("time", "solids", "flux", "rt"))
     held_cake, size, span = rows["cake"].to_numpy(), float(np.median(rt)), time[-1]
     usual_flux = float(np.median(flux))
@@ -154,6 +160,10 @@ def _is_fixed(solution: Solution) -> bool:
 def _described(
     solution: Solution, freed: tuple[str, ...], rows: pd.DataFrame, k_p: float
 ) -> tuple[list[Parameter], str]:
+    """Every parameter, fitted or held, and a note on those that the days could not fix.
+
+    Rf_max is rate / k_f, and its error follows to first order from their covariance.
+    """
     parameters, notes = solution.parameters(), []
     if "k_f" in freed:
         rate, k_f = solution.values[1:3]

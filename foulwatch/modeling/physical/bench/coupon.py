@@ -54,6 +54,10 @@ def coupon_indices(run: Run, flux: pd.DataFrame) -> list[Index]:
 
 
 def _on_water(run: Run, flux: pd.DataFrame) -> Index | None:
+    """A = 1 / (μ Rm) at the median temperature of the water phases before the feed.
+
+    Where this run did not measure Rm, A is their median permeability, with no error.
+    """
     before_feed = ~np.logical_or.accumulate(flux["kind"].to_numpy() == _FEED)
     water = flux[before_feed & (flux["kind"] == _WATER) & (flux["permeability"] > 0)]
     if water.empty:
@@ -113,6 +117,10 @@ def _from_lost_flux(tmp: Array, osmotic: Array, flux: Array, water: Index) -> fl
 
 
 def _salt(run: Run, table: pd.DataFrame, mass_transfer: float | None, source: str) -> Index:
+    """The median over the run of B = J (1 - R) / (R CP), with CP = exp(J/k), or 1 with no k.
+
+    Its standard error is from the scatter between the medians of up to ten stretches.
+    """
     name, flux, rejection = _rejections(run, table)
     each = salt_permeability(flux, rejection, mass_transfer or inf) / LMH
     known = np.isfinite(each)

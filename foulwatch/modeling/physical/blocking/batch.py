@@ -81,7 +81,14 @@ def concentrate(
 def _march(
     model: LimitingFlux, tank: Tank, start: float, span: float, steps: int
 ) -> tuple[Array, Array]:
-    """The volume at each step, and its change per step. Plain floats are faster than arrays."""
+    """The volume at each step, and its change per step, by fourth-order Runge-Kutta.
+
+        dV/dt = -Q (1 + m K Q^m t)^(-1/m)        Q = A k ln(c_lim/c)        c = c0 (V0/V)^R
+
+    Q is the flow without fouling, and the `order` m is 2 - n. For complete blocking m is 0, and the
+    factor is exp(-K t). Steps are even in the root of time, so they are shortest where flux falls
+    fastest. Plain floats are faster than arrays.
+    """
     order = 2 - EXPONENTS[model.law or "complete"]
     headroom = math.log(model.c_lim / tank.concentration)
     scale, constant = float(model.k * tank.area), float(model.constant)

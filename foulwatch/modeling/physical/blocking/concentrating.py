@@ -63,16 +63,18 @@ def _analysed(run: Run, phase: FeedPhase, channel: str, name: str) -> Rise | Non
 
 
 def _drawn_down(run: Run, phase: FeedPhase) -> Rise:
+    """The tank's greatest shrinkage in a phase: V = V0 - ∫ (1 - α) A J dt + water poured in.
+
+    A solute that is wholly held back is concentrated by that factor.
+    """
     plan, sheet = run.plan, run.plan.sheet
     if not (sheet.feed.volume and sheet.area):
         return Rise()
     known = np.isfinite(run.flux)
     feed_s, clock = plan.column("feed_s")[known], plan.column("elapsed_s")[known]
     permeate = sheet.area * np.diff(throughput(feed_s, run.flux[known]), prepend=0.0)
-    left = (
-        1
-        - np.cumsum((1 - np.nan_to_num(plan.column("alpha")[known])) * permeate) / sheet.feed.volume
-    )
+    alpha = np.nan_to_num(plan.column("alpha")[known])
+    left = 1 - np.cumsum((1 - alpha) * permeate) / sheet.feed.volume
     for time, water in water_on_feed(plan).items():
         left += (feed_s >= time) * water / sheet.feed.volume
     if left.min() < -_OVERDRAWN:

@@ -81,6 +81,12 @@ class _FallingFlux:
     def _search(
         self, model: str, time: Array, observed: Array
     ) -> tuple[list[Unknown], list[Sequence[float]]]:
+        """A law's unknowns, and further starts for the search.
+
+        A plain law also starts from no fouling, and from a fifth and five times the guess of K. A
+        pair starts from each of its two laws alone. A cross-flow form starts from its plain law,
+        and from a curve that levels off early, just under the lowest fluxes.
+        """
         parents = model.removeprefix(laws.CROSSFLOW).split("-")
         level, constant = self.unknowns(parents[0], time, observed)
         if model in laws.EXPONENTS:

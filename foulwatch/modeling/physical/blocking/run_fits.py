@@ -124,6 +124,11 @@ def _limiting_family(run: Run, phase: FeedPhase) -> tuple[_Family, Rise | None]:
 
 
 def _osmotic_family(run: Run, phase: FeedPhase) -> _Family:
+    """The fit of J = A (TMP - CP Δπ) with no fouling, where Δπ is known, and remarks on it.
+
+    With no polarisation in the fit, it remarks on a `NOTICEABLE` fall in permeability from the
+    phase's first eighth to its last.
+    """
     if not phase.osmosis_known:
         return _Family([], [])
     mass_transfer = stated_mass_transfer(run.plan.sheet)

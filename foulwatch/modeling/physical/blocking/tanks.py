@@ -71,6 +71,11 @@ def limiter(sheet: RunSheet) -> str:
 
 
 def _measured_rejection(run: Run, tank: Tank, volume: Array) -> float | None:
+    """The constant rejection R in c = c0 (V0/V)^R that the analyses show; None if they cannot.
+
+    With permeate analyses it is 1 less the median of c_permeate/c. With feed analyses alone it is
+    the slope of ln(c/c0) against ln(V0/V), through the origin.
+    """
     feed_s, feed = _analyses(run, "feed")
     permeate_s, permeate = _analyses(run, "permeate")
     elapsed, rise = run.plan.column("elapsed_s"), np.log(tank.volume / volume)

@@ -25,6 +25,8 @@ from foulwatch.modeling.physical.diafiltration.transcription import (
 )
 
 _REACHED = 1e-3
+_STALLED = 1e-2  # of the first flux
+_DRAINED = 2e-4  # of the starting volume: twice the least that the search allows
 _OBSTACLES = {
     FLUX: ("the flux falls to zero on the way", "Choose a less concentrated target."),
     SIZE: (
@@ -113,14 +115,15 @@ def _is_bottomless(batch: Batch, goal: Goal) -> bool:
 
 
 def _cautions(batch: Batch, best: Schedule) -> list[str]:
+    """Warnings for a plan that meets its target only in a way that no plant would use."""
     course = best.course
     if best.water and not best.time:
         return [
             "Dilution alone meets this target. If the product is to keep its strength, add its "
             "concentration, or `volume`, to [target]."
         ]
-    stalls = course.flux.min() < min(1e-2 * batch.start_flux, course.flux[-1] / 2)
-    if stalls or course.volume.min() < 2e-4 * batch.volume:
+    stalls = course.flux.min() < min(_STALLED * batch.start_flux, course.flux[-1] / 2)
+    if stalls or course.volume.min() < _DRAINED * batch.volume:
         return [
             "The plan goes on until there is next to no flux or no volume left. Set `min_volume`, "
             "`min_flux` or `max_concentration` in [limits] to what the plant can do."

@@ -76,6 +76,12 @@ def audit(components: list[Samples], programme: Programme, tank: Tank) -> Audit:
 
 
 def _account(samples: Samples, programme: Programme, tank: Tank) -> _Account:
+    """One component's misfit at each analysis: ln(amount in the tank / amount expected there).
+
+    Passages beyond `_ODD_PASSAGE` times their median, either way, are left out if the balance
+    closes clearly better without them. An offset that is there from the start is taken off, and
+    beyond `_LAB_TOLERANCE` it marks the sheet's starting concentration as wrong.
+    """
     volume, turnover = tank.at(samples.time)
 
     def balanced(passage: Array) -> tuple[Array, Array]:
@@ -143,6 +149,13 @@ def _lasting(misfit: Array) -> Array:
 
 
 def _judge(account: _Account, shared: pd.Series, lab_tolerance: float, tank: Tank) -> Balance:
+    """Which of a component's analyses fail the balance.
+
+    The tolerance is the root sum of squares of the laboratory's, of `_LOSS_TOLERANCE` of the loss
+    and, with no other components to compare, of `_DRAWN_TOLERANCE` of the volume drawn. An analysis
+    fails if its misfit exceeds that both as it is and less what it shares with the other components
+    or with its neighbours. With no permeate analyses, only a gain can fail.
+    """
     samples = account.samples
     common = shared.reindex(samples.time_us).to_numpy(float)
     drawn = np.interp(samples.time, tank.time, tank.drawn / tank.volume)

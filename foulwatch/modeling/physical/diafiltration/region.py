@@ -29,6 +29,7 @@ class Region:
 
     @classmethod
     def around(cls, states: tuple[str, ...], samples: Array) -> Region:
+        """The convex hull of the samples, taken in the logarithms of the states."""
         from scipy.spatial import ConvexHull
 
         # Each sample becomes a speck of a square, so that samples on one line have a hull too.

@@ -85,6 +85,7 @@ def simulate(
 
 
 def _concentrations(batch: Batch, state: Array) -> Array:
+    """c = (amount / V)^exponent, the amount being what is left of the feed's and the wash's."""
     # The solver's trial points may overshoot an empty tank.
     volume = np.maximum(state[..., _VOLUME, None], _DRY / 10)
     (start, wash), washed_in = batch.amounts, _LEFT + len(batch.start)
@@ -102,6 +103,10 @@ class _Leg:
         self.time, self.state = time, state
 
     def dilute(self) -> tuple[Array, Array]:
+        """Pour in the least wash liquid that meets one of the step's ends.
+
+        To bring a concentration from c to c_end takes V (c - c_end) / (c_end - c_wash).
+        """
         volume = self.state[_VOLUME] * self.batch.volume
         inverses = np.ones(len(self.batch.names)) / self.batch.exponents
         powers = dict(zip(self.batch.names, inverses, strict=True))
@@ -158,6 +163,11 @@ class _Leg:
         return time, found.sol(time).T
 
     def _rates(self, time: float, state: Array) -> Array:
+        """The state's derivative in time, with the flux slowed by 1 + fouling · t.
+
+        Volume changes by (α - 1) q, water by α q and turnover by q/V. Each component leaves at the
+        relative rate (1 - R) q/V, whether it came with the feed or with the wash liquid.
+        """
         flux, rejections = self.batch.respond(_concentrations(self.batch, state))
         flux = flux / (1 + self.batch.fouling * time)
         permeate, alpha = self.batch.area * flux / self.batch.volume, self.step.alpha or 0.0

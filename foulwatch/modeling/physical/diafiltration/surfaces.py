@@ -116,6 +116,11 @@ def fit_surface(states: Array, values: Array, groups: Array, scales: list[Axes])
 
 
 def _fitted(form: str, axes: Axes, states: Array, values: Array, groups: Array) -> Surface | None:
+    """One form by least squares; None if the samples are too few or too alike to fix it.
+
+    The errors on a group that is held out need no refit: they are (I - H)⁻¹ e, for the group's
+    residuals e and its block H of the hat matrix. Standard errors count groups, not rows.
+    """
     design, names = axes.terms(states)[:, FORMS[form]], np.unique(groups)
     if len(names) < (2 if form == "constant" else design.shape[1] + _SPARE_SAMPLES):
         return None

@@ -97,6 +97,7 @@ class Problem:
         self.batch, self.goal, self.ignored = batch, goal, ignored
         self.start, self.first_flux = batch.start, batch.start_flux
         self.exact = np.array([target.sense == "exactly" for target in goal.targets])
+        # The time to filter one tank at the first flux. With it, time and water weigh as numbers.
         self.time_scale = batch.volume / (batch.area * self.first_flux)
         weights = np.array([goal.per_second * self.time_scale, goal.per_volume * batch.volume])
         self.weights = weights / weights.sum() + _TIE_BREAK

@@ -72,6 +72,11 @@ class _Batch:
         self._latest: Instant
 
     def begin(self, position: int, stage: Stage) -> None:
+        """Enter a stage, and add its water to the tank.
+
+        Rrf starts afresh in the first stage and after any break in the feed, and Rif after a
+        cleaning. Otherwise a change of TMP moves Rrf at once by β λ times that change.
+        """
         fouling, state, rise = self._fouling, self._state, stage.tmp - self._stage.tmp
         self._position, self._stage = position, stage
         state[0] += stage.added_water / self._rig.volume

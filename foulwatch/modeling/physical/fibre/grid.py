@@ -50,6 +50,10 @@ def _layer_thickness(rig: Rig, flux: float, mean_velocity: float) -> float:
 
 
 def _backward_steps(gaps: Array) -> Array:
+    """The rows (a, b, h) of the second-order backward formula for uneven steps.
+
+    With ω a step Δz over the one before, they are (1 + ω)², ω² and (1 + ω) Δz, each over 1 + 2ω.
+    """
     ratio = np.append(0, gaps[1:] / gaps[:-1])  # zero makes the first step Euler's
     steps = np.column_stack([(1 + ratio) ** 2, ratio**2, gaps * (1 + ratio)])
     return np.vstack([np.zeros(3), steps / (1 + 2 * ratio)[:, None]])

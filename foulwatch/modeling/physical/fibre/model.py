@@ -72,6 +72,11 @@ class HollowFibreModel:
         )
 
     def predict(self, plan: Plan) -> Prediction:
+        """Flux with a 90 % band, from the variances of ln(flux) added up.
+
+        They are those of the runs' scatter, of Rm and of the fitted constants. Where λ was not
+        fitted, `_UNKNOWN_PRESSURE_EFFECT` times ln(TMP / nearest tested TMP) is a further error.
+        """
         resistance, resistance_error, _ = self._resistance(plan)
         course, central = course_of(plan, resistance), self.predict_without_band(plan)
         variance = self.scatter**2 + (resistance_error / central.others["rt"]) ** 2

@@ -39,6 +39,7 @@ def check_instant(rig: Rig, stage: Stage, instant: Instant) -> None:
 
 
 def _fault(rig: Rig, stage: Stage, instant: Instant) -> tuple[str, str] | None:
+    """Why the model does not hold at an instant, and what to change; None if it holds."""
     field, volume = instant.field, rig.volume / instant.vcr
     if (number := reynolds(rig, stage, field.inlet_concentration)) > _LAMINAR_REYNOLDS:
         return (

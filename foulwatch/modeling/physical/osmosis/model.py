@@ -102,6 +102,11 @@ class OsmoticModel:
         return Prediction(found.flux, others={"volume": found.volume, **others})
 
     def _response(self, coefficients: Mapping[str, float], tmp: float, warmth: float) -> Response:
+        """Flux and each rejection as a function of the tank's concentrations, at one TMP.
+
+        It solves this module's equations for J, between none and the flux of pure water. `warmth`
+        is the temperature factor, which multiplies A and each B.
+        """
         leaks = [self.leaks[name] for name in coefficients]
         leakiness, at, power = np.array([(s.permeability, s.at, s.power) for s in leaks]).T
         osmotic, k = np.array(list(coefficients.values())), self.mass_transfer or inf
