@@ -25,8 +25,8 @@ LONGEST_CYCLE_US = DAY_US // 4  # the median of a longer one does not stand for 
 def whole_cycles(phases: pd.DataFrame) -> pd.DataFrame:
     """The cycles among a Measurement's `phases`, with those cut at a stretch's edge joined.
 
-    The columns are start_us, end_us, flux, tmp, rt, rt_start, rt_end, and `filtered`, the permeate
-    per area in m.
+    The columns are start_us, end_us, flux, tmp, rt, rt_start, rt_end, points, and `filtered`, the
+    permeate per area in m.
     """
     feed = phases[(phases["kind"] == PHASE_KINDS.index("feed")) & (phases["points"] > 0)]
     start, end = (feed[edge].to_numpy(np.int64) for edge in ("start_us", "end_us"))
@@ -43,7 +43,8 @@ def whole_cycles(phases: pd.DataFrame) -> pd.DataFrame:
         "rt_end": feed["rt_end"].to_numpy()[last],
     }
     filtered = means["flux"] * (end[last] - start[first]) / SECOND_US
-    return pd.DataFrame({**edges, **means, **ends, "filtered": filtered})
+    totals = {"points": np.bincount(cycle, points), "filtered": filtered}
+    return pd.DataFrame({**edges, **means, **ends, **totals})
 
 
 def either_side(cycles: pd.DataFrame, cleanings: Sequence[Span]) -> pd.DataFrame:

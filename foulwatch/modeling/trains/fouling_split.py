@@ -20,6 +20,7 @@ from foulwatch.modeling.trains.cycles import (
 from foulwatch.units import SECOND_US
 
 FEWEST_BACKWASHES = 3
+_ONE_READING = 1.5  # steps of the log
 _FEWEST_UNLOGGED, _CLEAR_GAIN = 3, 1.03
 _LEVEL_WIDTH = 0.1  # of ln(flux)
 _FEWEST_AT_A_LEVEL, _LEAST_SHARE_AT_A_LEVEL = 5, 0.005  # of the cycles
@@ -72,6 +73,13 @@ def split_fouling(
         _median(sides["before"] - sides["after"]),
         float(restored.iloc[-1] - clean) if len(restored) else None,
     )
+
+
+def may_miss_backwashes(cycles: pd.DataFrame) -> bool:
+    """Whether the usual backwash shows in one reading only, so that others can fall between two."""
+    pause = cycles["start_us"].shift(-1) - cycles["end_us"]
+    step = (cycles["end_us"] - cycles["start_us"]) / cycles["points"]
+    return bool(pause.median() < _ONE_READING * step.median())
 
 
 def unlogged_cleanings(cycles: pd.DataFrame) -> list[Span]:

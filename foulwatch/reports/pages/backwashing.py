@@ -15,6 +15,7 @@ from foulwatch.modeling.measured.backwash_water import why_no_net_recovery
 from foulwatch.modeling.trains.fouling_split import (
     FoulingSplit,
     flux_exponent,
+    may_miss_backwashes,
     rate_by_flux,
     split_fouling,
     unlogged_cleanings,
@@ -105,9 +106,13 @@ def _table(split: FoulingSplit, rm: float | None) -> Table:
     )
 
 
-def _doubts(split: FoulingSplit) -> list[Block]:
+def _doubts(split: FoulingSplit) -> list[Text]:
     removed = (split.cleanings["before"] - split.cleanings["after"]).dropna()
-    return [
+    sparse = (
+        "A backwash shows in only one reading, so the log may miss some. If it does, cycles run "
+        "together and the total index is too low. Log more often than a backwash lasts."
+    )
+    return [Text(sparse, "muted")] * may_miss_backwashes(split.cycles) + [
         Text(
             f"What {one} removes is lost in the scatter: over a quarter remove nothing.", "warning"
         )

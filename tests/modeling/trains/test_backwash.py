@@ -8,7 +8,12 @@ from hypothesis import strategies as st
 
 from foulwatch.modeling import backwash_efficiency, cycle_fouling_index, fouling_indices
 from foulwatch.modeling.trains.cycles import either_side, whole_cycles
-from foulwatch.modeling.trains.fouling_split import flux_exponent, rate_by_flux, split_fouling
+from foulwatch.modeling.trains.fouling_split import (
+    flux_exponent,
+    may_miss_backwashes,
+    rate_by_flux,
+    split_fouling,
+)
 from foulwatch.units import LMH
 
 RM, RISE, PER_DAY = 1e12, 1e10, 24
@@ -82,3 +87,9 @@ def test_the_figures_do_not_depend_on_the_size_of_the_resistance(start, rise, sh
 def test_a_cycle_that_did_not_rise_has_no_efficiency_and_no_cycles_have_no_index():
     assert np.isnan(backwash_efficiency([2.0, 2.0], [2.0, 1.9], [1.8, 1.8])).all()
     assert fouling_indices([], [], []) == (None, None, None)
+
+
+def test_a_log_no_quicker_than_its_backwashes_may_miss_some():
+    phases, _ = planted()  # they pause for ten minutes, after fifty
+    assert not may_miss_backwashes(whole_cycles(phases))
+    assert may_miss_backwashes(whole_cycles(phases.assign(points=5)))
