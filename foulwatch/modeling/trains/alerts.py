@@ -79,6 +79,16 @@ def _thresholds(analysis: TrainAnalysis, sheet: RunSheet) -> Iterator[_Finding]:
                 f"(90 % range: {crossing_range(crossing)})."
             )
             yield "threshold-near", words, today, message
+    clean, words = analysis.advice[0], "the cheapest day"
+    if clean.authority == "cost" and clean.day:
+        if clean.day <= today:
+            message = f"Cleaning is due: by a model's estimate {words} was {clean.day:%Y-%m-%d}."
+            yield "threshold-crossed", words, clean.day, message
+        elif (clean.day - today).total_seconds() <= sheet.thresholds.notice:
+            message = (
+                f"Cleaning is due soon: by a model's estimate {words} is {clean.day:%Y-%m-%d}."
+            )
+            yield "threshold-near", words, today, message
 
 
 def _fouling(analysis: TrainAnalysis, sheet: RunSheet) -> Iterator[_Finding]:

@@ -33,9 +33,12 @@ def with_peaks(lengths, rate, peak=0.15):
     return sawtooth(lengths, rate, 0.003) / 100 * (1 + peak * cleaned * np.exp(-age / 4))
 
 
-@pytest.mark.parametrize("seen", [30, 100, 170])
-def test_the_cheapest_day_is_the_closed_forms_before_and_after_it(seen):
-    analysis, summary, _ = advised(needing(10 + 0.02 * np.arange(seen)), costs=COSTS)
+@pytest.mark.parametrize(
+    ("seen", "alerts"), [(30, []), (125, ["threshold-near"]), (170, ["threshold-crossed"])]
+)
+def test_the_cheapest_day_is_the_closed_forms_before_and_after_it(seen, alerts):
+    analysis, summary, kinds = advised(needing(10 + 0.02 * np.arange(seen)), costs=COSTS)
+    assert kinds == alerts
     clean = analysis.advice[0]
     assert (clean.basis, abs((clean.day - on(134)).days) <= 1) == ("cost", True)
     assert clean.earliest <= clean.day <= clean.latest
