@@ -40,7 +40,7 @@ def browser():
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        yield browser.new_context(viewport=TABLET)
+        yield browser.new_context(viewport=TABLET, reduced_motion="reduce")
         browser.close()
 
 

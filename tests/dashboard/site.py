@@ -59,6 +59,11 @@ def serving(cli):
     )
 
 
+def until(page, condition):
+    """Asked on a timer: to ask at each frame has the browser draw sixty of them a second."""
+    page.wait_for_function(condition, polling=30)
+
+
 def text_of(response):
     """What a reader sees, with each run of white space as one space, and `code` in backticks."""
     html = re.sub(r"(?s)<script.*?</script>", "", response.text)

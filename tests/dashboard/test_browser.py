@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from foulwatch.reports.blocks import Link
 from foulwatch.reports.render import page_file
-from tests.dashboard.site import ODD, PAGES, RULES, TABLET, serving
+from tests.dashboard.site import ODD, PAGES, RULES, TABLET, serving, until
 
 PHONE, PAPER = {"width": 360, "height": 740}, {"width": 688, "height": 1016}  # A4 less its margins
 FOCUS_SHOWS = """() => document.activeElement.closest("main") &&
@@ -28,7 +28,7 @@ def address(site):
 
 def visit(page, url):
     page.goto(url)
-    page.wait_for_function(DRAWN)
+    until(page, DRAWN)
     assert page.locator(".lead").inner_text()
     assert page.evaluate("document.documentElement.scrollWidth") <= TABLET["width"], url
     assert page.locator("main img").count() == 0
@@ -128,7 +128,7 @@ def test_the_static_reports_open_from_disk(page, site):
     for link in (ODD, "Its campaign's models", "Overview", "PES 1", "Overview", "train"):
         page.get_by_role("link", name=link, exact=True).first.click()
         page.wait_for_load_state()
-        page.wait_for_function(DRAWN)
+        until(page, DRAWN)
     assert page.url.endswith(page_file(Link("", "run", "train")))
     assert page.locator(".chart .main-svg").count()
 

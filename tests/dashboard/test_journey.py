@@ -7,7 +7,7 @@ import foulwatch
 from foulwatch.reports.digits import number
 from foulwatch.workspace import Workspace
 from tests.commands import Cli
-from tests.dashboard.site import ODD, RULES, serving
+from tests.dashboard.site import ODD, RULES, serving, until
 from tests.rigs import RIF, RM, RRF, write_batch
 
 FIGURES = {"rm_per_m": "Rm", "rrf_per_m": "Rrf", "rif_per_m": "Rif"}
@@ -30,7 +30,7 @@ def address(lab):
 
 
 def settle(page):
-    page.wait_for_function('() => document.getElementById("editor")?.ariaBusy === "false"')
+    until(page, '() => document.getElementById("editor")?.ariaBusy === "false"')
 
 
 def answer(page, label, value, unit=None):
