@@ -1,3 +1,4 @@
+import os
 import signal
 import socket
 
@@ -68,6 +69,7 @@ def test_a_missing_workspace_is_not_created(cli):
     assert not cli.workspace.root.exists()
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process alone")
 def test_the_command_takes_the_token_from_the_environment_and_stops_cleanly(site):
     with site.start("dashboard", "--port", 0, env={"FOULWATCH_TOKEN": TOKEN}) as server:
         try:

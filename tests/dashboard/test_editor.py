@@ -128,7 +128,7 @@ def test_a_waiting_log_has_a_link_and_gets_its_sheet_beside_it(cli, client, log,
 
 
 def test_a_correction_changes_one_line_is_on_record_and_can_be_undone(cli, client, sheet):
-    sheet.write_bytes(before := sheet.read_bytes().replace(b"\n", b"\r\n"))
+    sheet.write_bytes(before := sheet.read_text().replace("\n", "\r\n").encode())
     sheet.with_name("balance.csv").unlink()  # the archive still has it
     page = Tab.open(client, "/edit?name=bench").edit((AREA[0], "0.2", "m^2")).save()
     assert sheet.read_bytes() == before.replace(b"0.1 m^2", b"0.2 m^2")
@@ -246,7 +246,8 @@ def test_later_logs_join_a_train_and_can_be_taken_out_again(cli, client):
     assert "has these logs already" in later(client, "uf", again__csv=first).json()["error"]
     assert "Added 1 log: uf june.csv" in text_of(later(client, "uf", **{"uf june__csv": third}))
     folder = cli.workspace.inbox / "uf"
-    assert [(folder / name).read_text() for name in ("uf.csv", "uf-2.csv")] == [first, second]
+    kept = [(folder / name).read_bytes().decode() for name in ("uf.csv", "uf-2.csv")]
+    assert kept == [first, second]
     assert cli.query("select count(*) as n from readings where channel = 'tmp'").n[0] == len(log)
     assert 'aria-label="Mode 8"' in client.get("/edit?name=uf").text
     undo(client, "uf")
