@@ -10,7 +10,9 @@ from collections.abc import Callable
 
 from foulwatch.common.ports import listen
 from foulwatch.dashboard.access import EDIT_TOKEN_VARIABLE, TOKEN_VARIABLE, is_loopback
+from foulwatch.db.database import Database
 from foulwatch.errors import FoulwatchError
+from foulwatch.units import pint_conversion
 from foulwatch.workspace import Workspace
 
 _SHORTEST_TOKEN = 16
@@ -32,7 +34,6 @@ def serve_dashboard(
     import uvicorn
 
     from foulwatch.dashboard.app import create_app
-    from foulwatch.db.database import Database
 
     with _listen(host, port) as listener:
         token, edit_token = _tokens()
@@ -56,7 +57,6 @@ def serve_dashboard(
 def _warm_up() -> None:
     """Load what the first pages would otherwise wait most of a second for."""
     from foulwatch.reports.render import templates
-    from foulwatch.units import pint_conversion
 
     pint_conversion("bar", "Pa")
     for name in templates().list_templates():

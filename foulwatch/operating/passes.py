@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -96,7 +97,6 @@ def failure_on_record(database: Database, kind: str) -> Iterator[None]:
 
 def unexpected(subject: str, error: Exception) -> str:
     """A bug met in one run or model is reported like any failure, so that the others go on."""
-    import logging
 
     logging.getLogger("foulwatch").debug("%s failed", subject, exc_info=error)
     return (

@@ -25,7 +25,7 @@ from foulwatch.pipeline.fan_out import FanOut, one_by_one, with_progress
 from foulwatch.pipeline.ingesting.changes import Changes, find_changes
 from foulwatch.pipeline.ingesting.sheet_search import find_sheets, unread_under
 from foulwatch.pipeline.measuring.run_files import hash_of
-from foulwatch.pipeline.trains import watch_silence
+from foulwatch.pipeline.silence import watch_silence
 from foulwatch.workspace import Workspace
 
 

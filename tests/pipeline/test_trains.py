@@ -14,7 +14,8 @@ from foulwatch.db.runs import find_run
 from foulwatch.demo import train
 from foulwatch.modeling.measured.water import viscosity
 from foulwatch.pipeline.ingest import ingest
-from foulwatch.pipeline.trains import fit_train, watch_silence
+from foulwatch.pipeline.silence import watch_silence
+from foulwatch.pipeline.trains import fit_train
 from foulwatch.reports.blocks import Chart
 from foulwatch.reports.pages.train import train_sections
 from foulwatch.reports.pages.train_outlook import train_outlook

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from foulwatch.channels import stage_channel
+from foulwatch.common.plurals import listed
 from foulwatch.common.records import Flag
 from foulwatch.ingest.validation.series import (
     Instants,
@@ -81,9 +82,10 @@ def _flow_laws(sheet: RunSheet) -> Iterator[Law]:
             # Rounded, so that the stretches of a train say the same.
             excess = flows[0] / max(sum(flows[1:]), flows[0] / 100) - 1
             off = 5 * round(20 * excess)  # in %, to the nearest 5
+            meters = listed([f"`{name}`" for name in (whole, *parts)])
             return (
                 f"The {spoken[0]} is about {abs(off)} % {'above' if off > 0 else 'below'} "
-                f"{spoken[1]}. Check the meters and units of {_listed([whole, *parts])}, and "
+                f"{spoken[1]}. Check the meters and units of {meters}, and "
                 "whether a recycle passes one of them. Flux and recovery may be off by as much."
             )
 
@@ -230,7 +232,3 @@ def _during(series: Series, start_us: Instants, end_us: Instants) -> Instants:
 def _unit(sheet: RunSheet, name: str) -> str:
     units = (log.channels[name].unit for log in sheet.log if name in log.channels)
     return f"in {next(filter(None, units), 'the unit of its file')}"
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(f"`{name}`" for name in names[:-1]) + f" and `{names[-1]}`"

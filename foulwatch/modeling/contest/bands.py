@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from foulwatch.modeling.contest.novelty import Room
+from foulwatch.modeling.numerics.noise import student_widening
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.prediction.scoring import equal_run_weights
 
@@ -84,10 +85,6 @@ def coverage(runs: Sequence[HeldOut]) -> float | None:
 
 
 def _half_width(runs: Sequence[HeldOut]) -> float:
-    from foulwatch.modeling.numerics.noise import (
-        student_widening,  # loads SciPy, which predicting need not
-    )
-
     needed = [run.needed for run in runs]
     weights = equal_run_weights(needed)
     pooled = np.quantile(np.concatenate(needed), _LEVEL, weights=weights, method="inverted_cdf")

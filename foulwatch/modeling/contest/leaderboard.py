@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from foulwatch.common.plurals import counted
+from foulwatch.common.plurals import counted, listed
 from foulwatch.modeling.contest.bands import HeldOut
 from foulwatch.modeling.contest.chart_data import exhibits, run_errors
 from foulwatch.modeling.contest.cross_validation import Trial, usable
@@ -162,7 +162,7 @@ def _outcome(fits: Sequence[Fit], count: int, incumbent: str | None) -> str:
     elif baseline is not None:
         said += f", against {amount(baseline)} for the baseline"
     if ties := champion.details["ties"]:
-        said += f". It ties with {_named(ties)}, within the scatter between runs"
+        said += f". It ties with {listed(ties, _MOST_NAMED)}, within the scatter between runs"
     return f"{said}."
 
 
@@ -173,11 +173,5 @@ def _left_out(given: Sequence[Run], runs: Sequence[Run], response: Response) -> 
     held = "flux" if response is TMP else "pressure"
     return (
         f"The models are for constant {held}, which leaves out {counted(len(names), 'run')}: "
-        f"{_named(names)}. Give such runs a campaign of their own."
+        f"{listed(names, _MOST_NAMED)}. Give such runs a campaign of their own."
     )
-
-
-def _named(names: Sequence[str]) -> str:
-    if len(names) > _MOST_NAMED + 1:
-        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

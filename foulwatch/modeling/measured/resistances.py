@@ -34,7 +34,7 @@ from foulwatch.units import BAR, LMH, SECOND_US
 _LEAST_COVERED = 0.75
 # Over no more than this share of a phase, or a step or two, RT is carried on to its edge.
 _NEAR = 0.08
-_ACCEPTED_RECOVERY = 0.95
+ACCEPTED_RECOVERY = 0.95  # dairy practice
 # With a standard error of this share, a figure is off by 2 % about one time in twenty.
 _IMPRECISE = 0.01
 # A difference of two resistances is never surer than this share of either.
@@ -217,10 +217,10 @@ class _Split:
         if cleaned is None or rm is None:
             self.reasons += ["Flux recovery needs Rm."] * (rm is None)
             return None
-        if (recovery := rm.value / cleaned.value) < _ACCEPTED_RECOVERY:
+        if (recovery := rm.value / cleaned.value) < ACCEPTED_RECOVERY:
             self.warn(
                 f"Cleaning restored {recovery:.1%} of the clean-water permeability; "
-                f"{_ACCEPTED_RECOVERY:.0%} or more is usually accepted."
+                f"{ACCEPTED_RECOVERY:.0%} or more is usually accepted."
             )
         return recovery
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, Self, runtime_checkable
 
@@ -13,7 +13,7 @@ import pandas as pd
 from foulwatch.modeling.measured.results import Resistances
 from foulwatch.modeling.numerics.arrays import without_noise
 from foulwatch.modeling.numerics.parameter import Parameter
-from foulwatch.modeling.numerics.signals import Array, Signal
+from foulwatch.modeling.numerics.signals import Array, Indices, Signal
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, LMH
@@ -115,6 +115,12 @@ class Run:
     def measured(self) -> Array:
         """The response."""
         return self.flux if self.tmp is None else self.tmp
+
+    def only(self, rows: Indices) -> Run:
+        """The same run with just these rows of its schedule and its series."""
+        plan = replace(self.plan, schedule=self.plan.schedule.iloc[rows].reset_index(drop=True))
+        series = {name: getattr(self, name)[rows] for name in ("flux", "rt", "permeability")}
+        return replace(self, plan=plan, tmp=None if self.tmp is None else self.tmp[rows], **series)
 
 
 @dataclass(frozen=True)

@@ -88,10 +88,8 @@ def at_set_flux(plan: Plan) -> Plan:
 
 def _pressure_as_response(run: Run) -> Run:
     tmp = run.plan.column("tmp")
-    rows, plan = np.flatnonzero(tmp > 0), at_set_flux(with_set_flux(run).plan)
-    plan = replace(plan, schedule=plan.schedule.iloc[rows].reset_index(drop=True))
-    series = {name: getattr(run, name)[rows] for name in ("flux", "rt", "permeability")}
-    return replace(run, plan=plan, tmp=tmp[rows], **series)
+    plan = at_set_flux(with_set_flux(run).plan)
+    return replace(run, plan=plan, tmp=tmp).only(np.flatnonzero(tmp > 0))
 
 
 def _states_flux(plan: Plan) -> bool:

@@ -8,9 +8,10 @@ from datetime import date, time
 import numpy as np
 import pandas as pd
 
-from foulwatch.channels import CHANNELS, FLUX_SOURCES, PHASE_KINDS
+from foulwatch.channels import CHANNELS, FLUX_SOURCES
 from foulwatch.common.records import Flag
 from foulwatch.errors import NotApplicable
+from foulwatch.modeling.measured.phases import FEED
 from foulwatch.modeling.measured.results import Resistances
 from foulwatch.modeling.numerics.signals import Array, Instants, Signal, without_flagged
 from foulwatch.modeling.prediction.model import SET_FLUX, Plan, Run
@@ -20,7 +21,6 @@ from foulwatch.sheet.phases import PhaseSpec
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import SECOND_US, Quantity
 
-_FEED = PHASE_KINDS.index("feed")
 # Set by the operator. The other known channels follow the flux, or the concentration it causes.
 _OPERATING = ("tmp", "temperature", "ph", "solids", "feed_flow")
 _PLANNED_POINTS = 121
@@ -38,8 +38,8 @@ def build_run(
     """The feed phases of a measured run; `flux` and `phases` are a Measurement's."""
     permeate = {name: signals[name] for name in FLUX_SOURCES if name in signals}
     signals = without_flagged(signals, flags)
-    feed = flux[(flux["kind"] == _FEED) & (flux["flux"] > 0)]
-    spans = phases[phases["kind"] == _FEED]
+    feed = flux[(flux["kind"] == FEED) & (flux["flux"] > 0)]
+    spans = phases[phases["kind"] == FEED]
     time_us = feed["time_us"].to_numpy(np.int64)
     starts, ends = (spans[edge].to_numpy(np.int64) for edge in ("start_us", "end_us"))
     logged = {

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +34,4 @@ def thinned(run: Run, most: int) -> Run:
     """The run with at most this many rows. They are picked, not averaged, so noise is kept."""
     if len(run.flux) <= most:
         return run
-    rows = evenly_spaced(len(run.flux), most)
-    plan = replace(run.plan, schedule=run.plan.schedule.iloc[rows].reset_index(drop=True))
-    series = {name: getattr(run, name)[rows] for name in ("flux", "rt", "permeability")}
-    return replace(run, plan=plan, tmp=None if run.tmp is None else run.tmp[rows], **series)
+    return run.only(evenly_spaced(len(run.flux), most))

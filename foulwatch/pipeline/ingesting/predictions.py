@@ -13,6 +13,7 @@ from foulwatch.db.runs import StoredRun
 from foulwatch.errors import NotApplicable
 from foulwatch.modeling.prediction.model import Plan, Run
 from foulwatch.modeling.prediction.runs import planned
+from foulwatch.modeling.prediction.scoring import left_its_band, score
 from foulwatch.operating.passes import unexpected
 
 _LEFT_BAND = "outside-band"
@@ -26,7 +27,6 @@ def predict_run(
     if not fits or plan.schedule.empty:
         return [], []
     from foulwatch.modeling.contest import predict_with
-    from foulwatch.modeling.prediction.scoring import score
 
     made, notes = [], []
     elapsed_s = plan.schedule["elapsed_s"].to_numpy()
@@ -64,16 +64,14 @@ def _whole_plan(so_far: Plan) -> Plan:
 def write_predictions(connection: Connection, run: StoredRun, made: list[RunPrediction]) -> None:
     save_predictions(connection, run.id, made)
     alerts = []
-    if made and (best := max(made, key=lambda one: one.champion)).score:
-        from foulwatch.modeling.prediction.scoring import left_its_band
-
-        if left_its_band(best.score):
-            message = (
-                f"{run.name} left its predicted band: {best.score.coverage:.0%} of its "
-                f"{best.prediction.response.word} lies inside, and the {best.model} model "
-                f"missed it by {best.score.mape:.1f} %."
-            )
-            if outside := best.prediction.outside_range:
-                message += f" The model had not seen such {', '.join(outside)}."
-            alerts.append(Alert(_LEFT_BAND, "", run.end_us, message))
+    best = max(made, key=lambda one: one.champion, default=None)
+    if best and best.score and left_its_band(best.score):
+        message = (
+            f"{run.name} left its predicted band: {best.score.coverage:.0%} of its "
+            f"{best.prediction.response.word} lies inside, and the {best.model} model "
+            f"missed it by {best.score.mape:.1f} %."
+        )
+        if outside := best.prediction.outside_range:
+            message += f" The model had not seen such {', '.join(outside)}."
+        alerts.append(Alert(_LEFT_BAND, "", run.end_us, message))
     sync_alerts(connection, run.id, [_LEFT_BAND], alerts)

@@ -23,11 +23,11 @@ from foulwatch.modeling.trains.fouling_split import (
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Chart, Fact, Facts, Section, Table, Text
 from foulwatch.reports.digits import clock, number
+from foulwatch.reports.pages.run_resistances import TERA
 from foulwatch.units import DAY_US, HOUR, LMH
 
 _DAYS = 365  # of cycles that are read: a plant has some 50,000 a year
 _FEWEST_DAYS_DRAWN = 7  # with fewer, each cycle is drawn
-_TERA = 1e12
 
 
 def backwash_sections(connection: Connection, run: StoredRun, days: pd.DataFrame) -> list[Section]:
@@ -101,7 +101,7 @@ def _table(split: FoulingSplit, rm: float | None) -> Table:
     )
     return Table(
         ["Fouling", "Resistance (10¹² 1/m)", "Fouling index", "Its value (1/m)"],
-        [[what, None if part is None else part / _TERA, *index] for what, part, *index in parts],
+        [[what, None if part is None else part / TERA, *index] for what, part, *index in parts],
         caption,
     )
 
@@ -127,7 +127,7 @@ def _doubts(split: FoulingSplit) -> list[Text]:
 def _layers(split: FoulingSplit, rm: float | None, zone: ZoneInfo) -> Chart:
     cycles = split.cycles
     after = split.cleanings.set_index("next")["after"].reindex(cycles.index)
-    levels = pd.DataFrame({"cleaned": after.ffill(), **cycles[["rt_start", "rt_end"]]}) / _TERA
+    levels = pd.DataFrame({"cleaned": after.ffill(), **cycles[["rt_start", "rt_end"]]}) / TERA
     times = pd.to_datetime(cycles["start_us"].to_numpy(), unit="us", utc=True).tz_convert(zone)
     days = times.tz_localize(None).normalize()
     by_day = days.nunique() >= _FEWEST_DAYS_DRAWN
@@ -135,7 +135,7 @@ def _layers(split: FoulingSplit, rm: float | None, zone: ZoneInfo) -> Chart:
     start = levels["rt_start"]
     # Where a cycle starts below the level after the last cleaning, no more than that has stayed.
     cleaned = levels["cleaned"].clip(upper=start).fillna(start)
-    membrane = cleaned.clip(upper=(rm or 0) / _TERA)
+    membrane = cleaned.clip(upper=(rm or 0) / TERA)
     stays = "stays after a chemical cleaning" if after.count() else "stays after a backwash"
     layers = (
         ("membrane: Rm", membrane, charts.RM),
@@ -164,7 +164,7 @@ def _by_flux(cycles: pd.DataFrame) -> list[Block]:
             "The flux hardly varies, so the record cannot show how the fouling rate depends on it."
         )
         return [Text(said, "muted")]
-    flux, rates = levels["flux"] / LMH, levels[["rate", "low", "high"]] * HOUR / _TERA
+    flux, rates = levels["flux"] / LMH, levels[["rate", "low", "high"]] * HOUR / TERA
     traces = [
         charts.band("half of the cycles", flux, rates["low"], rates["high"], charts.MEASURED),
         charts.line("median", flux, rates["rate"]) | {"mode": "lines+markers"},

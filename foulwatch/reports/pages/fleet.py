@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
+from foulwatch.common.plurals import listed
 from foulwatch.db.database import Connection
 from foulwatch.db.figures import RunFigures
 from foulwatch.db.findings import load_finding
@@ -60,7 +61,7 @@ class Fleet:
                 *(n for n, life in self.membranes.items() if life.next_due.value == "now"),
             ],
         }
-        return [text.format(_listed(names)) for text, names in said.items() if names]
+        return [text.format(listed(names, most=2)) for text, names in said.items() if names]
 
     def train_section(self, link: Callable[[str], Link | Href]) -> Section:
         rows: list[list[Cell]] = []
@@ -135,8 +136,3 @@ def _trend(x: Sequence[float], y: Sequence[float], steps: str) -> Sparkline | No
     if len(y) < 2:
         return None
     return Sparkline(x, y, f"From {number(y[0])} to {number(y[-1])} LMH/bar over {len(y)} {steps}")
-
-
-def _listed(names: Sequence[str]) -> str:
-    shown = [*names[:2], f"{len(names) - 2} more"] if len(names) > 3 else names
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

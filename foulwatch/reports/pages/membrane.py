@@ -12,12 +12,13 @@ from foulwatch.common.plurals import counted
 from foulwatch.db.database import Connection
 from foulwatch.db.figures import RunFigures, run_figures
 from foulwatch.errors import FoulwatchError
+from foulwatch.modeling.measured.resistances import ACCEPTED_RECOVERY
 from foulwatch.modeling.measured.water import viscosity
 from foulwatch.modeling.trains.robust import robust_line
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Cell, Chart, Fact, Facts, Page, Section, Table
 from foulwatch.reports.digits import clock, number
-from foulwatch.reports.pages.run_resistances import ACCEPTED_RECOVERY, RESISTANCE_UNIT, TERA
+from foulwatch.reports.pages.run_resistances import RESISTANCE_UNIT, TERA
 from foulwatch.reports.pages.run_rows import RUN_HEADERS, run_cells
 from foulwatch.reports.pages.train_outlook import percent
 from foulwatch.units import BAR, LMH, ZERO_CELSIUS

@@ -7,11 +7,11 @@ from itertools import cycle
 
 import numpy as np
 
-from foulwatch.channels import PHASE_KINDS
 from foulwatch.db.database import Connection
 from foulwatch.db.measurements import load_flux, load_phases
 from foulwatch.db.replicates import load_replicates
 from foulwatch.db.runs import find_run
+from foulwatch.modeling.measured.phases import FEED
 from foulwatch.modeling.physical.bench.replicates import Replicate, spreads
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Cell, Chart, Link, Links, Section, Table
@@ -20,7 +20,6 @@ from foulwatch.reports.pages.run_tests import INDEX_LABELS
 from foulwatch.reports.thinning import broken_at_gaps
 from foulwatch.units import BAR, LMH, SECOND_US
 
-_FEED = PHASE_KINDS.index("feed")
 _DRAWN_SETS, _DRAWN_RUNS, _POINTS = 12, 14, 200
 _FIGURES = {
     "flux_lmh": ("Mean flux on feed (LMH)", 1.0),
@@ -66,8 +65,8 @@ def _together(connection: Connection, runs: Sequence[Replicate]) -> list[Chart]:
     for run, colour in zip(runs[-_DRAWN_RUNS:], cycle(charts.SERIES)):
         run_id = find_run(connection, run.name).id
         flux, phases = load_flux(connection, run_id), load_phases(connection, run_id)
-        if (phases["kind"] == _FEED).any():  # a water test is drawn whole
-            flux, phases = flux[flux["kind"] == _FEED], phases[phases["kind"] == _FEED]
+        if (phases["kind"] == FEED).any():  # a water test is drawn whole
+            flux, phases = flux[flux["kind"] == FEED], phases[phases["kind"] == FEED]
         if len(flux):
             minutes = (flux["time_us"].to_numpy() - phases["start_us"].min()) / SECOND_US / 60
             x, y = broken_at_gaps(minutes, np.asarray(flux[column] / size, float), _POINTS)

@@ -6,6 +6,7 @@ import numpy as np
 
 from foulwatch.channels import PHASE_KINDS
 from foulwatch.db.runs import StoredRun
+from foulwatch.modeling.measured.resistances import ACCEPTED_RECOVERY
 from foulwatch.modeling.measured.results import Resistances
 from foulwatch.reports import charts
 from foulwatch.reports.blocks import Block, Cell, Chart, Fact, Facts, Section, Table, Text, Tone
@@ -13,7 +14,6 @@ from foulwatch.reports.digits import number
 from foulwatch.reports.pages.run_signals import Traces
 from foulwatch.units import LMH
 
-ACCEPTED_RECOVERY = 0.95  # dairy practice
 TERA = 1e12
 _SAMPLES = 2000
 RESISTANCE_UNIT = "×10¹² 1/m"

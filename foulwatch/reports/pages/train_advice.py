@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from foulwatch.modeling.measured.energy import KWH
 from foulwatch.reports.blocks import Block, Cell, Fact, Facts, Section, Table, Text
 from foulwatch.reports.digits import number
 from foulwatch.reports.pages.train_outlook import day_range, where
 from foulwatch.reports.pages.train_summary import Summary
 
-_KWH = 3.6e6  # J
 _ACTIONS = {"clean": "Clean", "replace": "Replace the membranes"}
 
 
@@ -40,7 +40,7 @@ def cost_sections(summary: Summary) -> list[Section]:
         return []
     efficiency = f"at a pump efficiency of {100 * pumping['pump_efficiency']:.3g} %"
     facts = [
-        Fact("Pumping", number(pumping["energy"] / _KWH), "kWh/m³", f"lately, {efficiency}"),
+        Fact("Pumping", number(pumping["energy"] / KWH), "kWh/m³", f"lately, {efficiency}"),
         _extra("Fouling in this cycle", pumping["this_cycle"], "its settled level", summary),
         _extra("All fouling and ageing", pumping["in_all"], "the baseline", summary),
     ]

@@ -9,7 +9,7 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from foulwatch.channels import PHASE_KINDS
+from foulwatch.modeling.measured.phases import FEED, WATER
 from foulwatch.modeling.measured.water import water_viscosity
 from foulwatch.modeling.numerics.least_squares import FitFailed
 from foulwatch.modeling.numerics.signals import Array
@@ -24,7 +24,6 @@ from foulwatch.modeling.physical.osmosis.transport import polarisation, salt_per
 from foulwatch.modeling.prediction.model import Run
 from foulwatch.units import BAR, LMH, ZERO_CELSIUS
 
-_WATER, _FEED = PHASE_KINDS.index("water"), PHASE_KINDS.index("feed")
 _PERMEABILITY = LMH / BAR
 _VISIBLE = 0.03  # of TMP: a smaller osmotic pressure shows nothing of polarisation
 _VARIED = 1.3  # highest over lowest, from which one value does not speak for a run
@@ -58,8 +57,8 @@ def _on_water(run: Run, flux: pd.DataFrame) -> Index | None:
 
     Where this run did not measure Rm, A is their median permeability, with no error.
     """
-    before_feed = ~np.logical_or.accumulate(flux["kind"].to_numpy() == _FEED)
-    water = flux[before_feed & (flux["kind"] == _WATER) & (flux["permeability"] > 0)]
+    before_feed = ~np.logical_or.accumulate(flux["kind"].to_numpy() == FEED)
+    water = flux[before_feed & (flux["kind"] == WATER) & (flux["permeability"] > 0)]
     if water.empty:
         return None
     found, temperature = run.resistances, water["temperature"].to_numpy(float)
@@ -159,7 +158,7 @@ def _rejections(run: Run, table: pd.DataFrame) -> tuple[str, Array, Array]:
         s for s in gather(sheet, run.plan.timeline, run.signals) if np.isfinite(s.passage).any()
     ]
     salts = [s for s in paired if s.name in coefficients] or paired[: len(paired) == 1]
-    logged = table[table["kind"] == _FEED].dropna(subset=["flux", "rejection"])
+    logged = table[table["kind"] == FEED].dropna(subset=["flux", "rejection"])
     if not salts or not len(time) or (len(logged) and not coefficients):
         return "conductivity", logged["flux"].to_numpy(float), logged["rejection"].to_numpy(float)
     salt = max(salts, key=lambda s: coefficients.get(s.name, 0.0) * np.nanmean(s.feed))

@@ -20,6 +20,7 @@ from foulwatch.modeling.numerics.arrays import evenly_spaced
 from foulwatch.modeling.numerics.least_squares import Problem, Solution, Unknown, solve
 from foulwatch.modeling.numerics.signals import Array, Indices
 from foulwatch.modeling.physical.blocking import laws
+from foulwatch.modeling.physical.blocking.decline_fits import constant_unknown
 from foulwatch.modeling.physical.blocking.dependence import Dependence, Scaling
 from foulwatch.modeling.prediction.model import Plan, Run
 from foulwatch.units import BAR, LMH
@@ -95,11 +96,10 @@ def fit_rising(name: str, runs: Sequence[Run]) -> tuple[Scaling, Solution]:
 
     clean = float(np.exp(np.median((observed - levers @ (1, -1))[np.unique(course.run_start)])))
     filtered = np.bincount(course.run_start, flux * course.seconds).max() / reference
-    constant = _FIRST_AGE / filtered / float(laws.initial_rate(law, reference, 1.0))
     theory: dict[str, Sequence[float] | None] = {"TMP0": (1.0, -1.0), "K": (0.0, 0.0)}
     unknowns = [
         Unknown("TMP0", clean, unit="bar", per_unit=BAR),
-        Unknown("K", constant, 0.0, np.inf, constant, laws.K_UNITS[law], laws.k_per_unit(law)),
+        constant_unknown(law, reference, _FIRST_AGE / filtered),
     ]
     if name != law:
         if not dependence.fitted[0]:

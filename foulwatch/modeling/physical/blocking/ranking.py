@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from foulwatch.common.plurals import listed
 from foulwatch.modeling.physical.blocking.candidates import OSMOTIC, Candidate
 from foulwatch.units import LMH
 
@@ -166,6 +167,4 @@ def mechanism(model: str) -> str:
 
 
 def _listed(names: Sequence[str]) -> str:
-    if len(names) > 4:
-        return f"{', '.join(names[:3])} or {len(names) - 3} other laws"
-    return " or ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+    return listed(names, most=3, word="or", rest="other laws")

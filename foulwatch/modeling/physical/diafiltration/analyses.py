@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from foulwatch.channels import PHASE_KINDS
 from foulwatch.common.records import Flag, Note
 from foulwatch.errors import NotApplicable
+from foulwatch.modeling.measured.phases import FEED
 from foulwatch.modeling.measured.results import Measurement
 from foulwatch.modeling.numerics.signals import Signal
 from foulwatch.modeling.physical.diafiltration.balance import Audit, Balance, audit
@@ -31,7 +31,6 @@ SAMPLE_COLUMNS = (
     *("concentration_factor", "removal", "balance_error", "unit", "note"),
 )
 REASON = "mass balance"
-_FEED = PHASE_KINDS.index("feed")
 _VIALS = (
     "The balance starts afresh after each permeate analysis, so each is taken as the mean of its "
     "vial. Rejections use the permeate's concentration at the vial's end, from that and the next."
@@ -80,10 +79,10 @@ def analyse_components(
 def _tank(
     sheet: RunSheet, timeline: Timeline, signals: Mapping[str, Signal], measurement: Measurement
 ) -> tuple[Programme, Tank]:
-    phases = measurement.phases[measurement.phases["kind"] == _FEED]
+    phases = measurement.phases[measurement.phases["kind"] == FEED]
     edges = (elapsed(phases[edge], timeline) for edge in ("start_us", "end_us"))
     programme = programme_of(sheet, timeline, zip(*edges, strict=True))
-    points = measurement.flux[measurement.flux["kind"] == _FEED].dropna(subset="flux")
+    points = measurement.flux[measurement.flux["kind"] == FEED].dropna(subset="flux")
     flux = Series(elapsed(points["time_us"], timeline), points["flux"].to_numpy(float))
     return programme, follow_tank(sheet, programme, flux, collected(sheet, timeline, signals))
 

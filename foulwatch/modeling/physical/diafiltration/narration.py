@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from foulwatch.common.plurals import listed
 from foulwatch.modeling.physical.diafiltration.advice import Advice
 from foulwatch.modeling.physical.diafiltration.batch import Batch, figure
 from foulwatch.modeling.physical.diafiltration.planner import Schedule
@@ -69,8 +70,7 @@ def savings(batch: Batch, advice: Advice) -> list[str]:
         bounds = "the limits or the sampled region" if batch.region else "the limits"
         caveat = "" if usual.within_limits else f", but outside {bounds}"
         sentences.append(
-            f"Against {name} ({setting}{totals(batch, usual)}{caveat}), "
-            f"the plan {', '.join(changes[:-1])} and {changes[-1]}."
+            f"Against {name} ({setting}{totals(batch, usual)}{caveat}), the plan {listed(changes)}."
         )
     return sentences
 

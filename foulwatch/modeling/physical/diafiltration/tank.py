@@ -9,6 +9,7 @@ import numpy as np
 
 from foulwatch.common.records import Note
 from foulwatch.errors import NotApplicable
+from foulwatch.modeling.measured.mass_flux import NOMINAL_DENSITY
 from foulwatch.modeling.numerics.signals import GAP_STEPS, Array, Signal
 from foulwatch.modeling.physical.diafiltration.programme import JUST_BEFORE, Programme, elapsed
 from foulwatch.sheet.moments import Timeline
@@ -16,7 +17,6 @@ from foulwatch.sheet.run import RunSheet
 from foulwatch.units import HOUR
 
 _NODES = 200  # a stretch's own, besides the instants of flux
-_NOMINAL_DENSITY = 1000.0  # kg/m³; enough for the little that a hole holds
 _MUCH_BRIDGED = 0.1
 
 
@@ -57,7 +57,7 @@ class Tank:
 
 def collected(sheet: RunSheet, timeline: Timeline, signals: Mapping[str, Signal]) -> Series | None:
     """The permeate vessel's content in m³, where a balance or a meter logged it."""
-    density = sheet.feed.permeate_density or _NOMINAL_DENSITY
+    density = sheet.feed.permeate_density or NOMINAL_DENSITY
     for name, per_volume in (("permeate_volume", 1.0), ("permeate_mass", density)):
         if name in signals:
             series = Series.of(signals[name], timeline)
