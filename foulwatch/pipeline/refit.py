@@ -102,13 +102,14 @@ def _campaign_hashes(runs: Sequence[StoredRun], fitted_before: Sequence[str]) ->
 def fit_run(workspace: Workspace, name: str) -> str | None:
     """Fit and store one run's own models. Returns what went wrong, if anything did."""
     from foulwatch.modeling.physical.blocking import run_fits
-    from foulwatch.pipeline.trains import fit_train
 
     database = Database.open(workspace.database)
     try:
         with database.reading() as connection:
             run = find_run(connection, name)
             if run.is_train:
+                from foulwatch.pipeline.trains import fit_train
+
                 found = fit_train(connection, run)
             else:
                 found = run_fits.fit_run(load_run(connection, run))

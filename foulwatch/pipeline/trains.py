@@ -24,7 +24,6 @@ OTHER_TRAINS = 3  # on which a train's perceptron is scored
 
 def update_train(connection: Connection, run: StoredRun) -> None:
     """Conclude everything anew from the daily table, so that the order of imports cannot matter."""
-
     days, analysis = _analysed(connection, run)
     new = of_whole_train(analysis.normalised, days.index)
     old = days[new.columns]
@@ -74,7 +73,6 @@ def fit_train(connection: Connection, run: StoredRun) -> list[Fit]:
 
 
 def _analysed(connection: Connection, run: StoredRun) -> tuple[pd.DataFrame, TrainAnalysis]:
-
     days = trains.load_days(connection, run.id)
     by_stage = stages.load_stage_days(connection, run.id) if run.sheet.stage else None
     logged = trains.cleaning_phases(connection, run.id)

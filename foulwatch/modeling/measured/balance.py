@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foulwatch.modeling.measured.groups import (
-    Indices,
     centred_median,
     extents,
     number_runs,
@@ -27,7 +26,7 @@ from foulwatch.modeling.measured.increments import (
 from foulwatch.modeling.measured.pressure_clock import pace
 from foulwatch.modeling.measured.slopes import local_slopes
 from foulwatch.modeling.measured.stairs import odd_share, stair_noise
-from foulwatch.modeling.numerics.signals import Array, Mask, Signal
+from foulwatch.modeling.numerics.signals import Array, Indices, Mask, Signal
 from foulwatch.units import SECOND_US
 
 # What became of the time from each reading to the next.

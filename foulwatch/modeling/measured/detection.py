@@ -8,7 +8,7 @@ import numpy as np
 
 from foulwatch.channels import CUMULATIVE, PRESSURES
 from foulwatch.modeling.measured import balance
-from foulwatch.modeling.measured.groups import Indices, extents, ratio, run_share
+from foulwatch.modeling.measured.groups import extents, ratio, run_share
 from foulwatch.modeling.measured.mass_flux import as_mass
 from foulwatch.modeling.measured.phases import (
     BACKWASH,
@@ -29,7 +29,7 @@ from foulwatch.modeling.measured.stops import (
     no_pressure,
     operating_level,
 )
-from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
+from foulwatch.modeling.numerics.signals import Array, Indices, Instants, Mask, Signal
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import SECOND_US

@@ -10,13 +10,12 @@ import numpy as np
 from foulwatch.modeling.measured.flux import Points
 from foulwatch.modeling.measured.groups import (
     MAD_TO_SIGMA,
-    Indices,
     centred_median,
     ratio,
     window_median,
 )
 from foulwatch.modeling.measured.regression import Estimate, Noise, intercept
-from foulwatch.modeling.numerics.signals import Array, Mask
+from foulwatch.modeling.numerics.signals import Array, Indices, Mask
 from foulwatch.units import SECOND_US
 
 _FEWEST_FOR_A_CURVE = 8

@@ -14,7 +14,7 @@ from foulwatch.common.records import Flag
 from foulwatch.modeling.measured import balance
 from foulwatch.modeling.measured.darcy import total_resistance
 from foulwatch.modeling.measured.dilution_times import dilution_instants
-from foulwatch.modeling.measured.groups import Indices, extents, ratio, runs_of
+from foulwatch.modeling.measured.groups import extents, ratio, runs_of
 from foulwatch.modeling.measured.ledger import (
     Ledger,
     Rule,
@@ -35,7 +35,7 @@ from foulwatch.modeling.measured.stops import (
     operating_level,
 )
 from foulwatch.modeling.measured.transients import ramps
-from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
+from foulwatch.modeling.numerics.signals import Array, Indices, Instants, Mask, Signal
 from foulwatch.sheet.moments import Timeline
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import SECOND_US, measures

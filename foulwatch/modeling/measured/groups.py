@@ -12,9 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.indexers import BaseIndexer
 
-from foulwatch.modeling.numerics.signals import Array, Mask
-
-Indices = NDArray[np.intp]
+from foulwatch.modeling.numerics.signals import Array, Indices, Mask
 
 MAD_TO_SIGMA = 1.4826
 

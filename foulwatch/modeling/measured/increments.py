@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from foulwatch.modeling.measured.groups import (
-    Indices,
     extents,
     group_mean,
     group_median,
@@ -16,7 +15,7 @@ from foulwatch.modeling.measured.groups import (
     ratio,
     runs_of,
 )
-from foulwatch.modeling.numerics.signals import Array, Mask
+from foulwatch.modeling.numerics.signals import Array, Indices, Mask
 
 # Readings are averaged until a step gains this many times their noise, and lasts a second.
 _CLEAR_GAIN = 15.0

@@ -11,10 +11,10 @@ from enum import IntEnum
 import numpy as np
 
 from foulwatch.channels import PRESSURES
-from foulwatch.modeling.measured.groups import Indices, share_near
+from foulwatch.modeling.measured.groups import share_near
 from foulwatch.modeling.measured.phases import BACKWASH, CLEAN, PERMEATING, Phases
 from foulwatch.modeling.measured.rig import Rig
-from foulwatch.modeling.numerics.signals import GAP_STEPS, Array, Instants, Mask, Signal
+from foulwatch.modeling.numerics.signals import GAP_STEPS, Array, Indices, Instants, Mask, Signal
 from foulwatch.units import HOUR, SECOND_US
 
 # A step may gain this many times the usual amount beside a fall, and so many times anywhere.

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foulwatch.modeling.measured.balance import Weighing, weigh
-from foulwatch.modeling.measured.groups import Indices
 from foulwatch.modeling.numerics.arrays import in_seconds, paired
-from foulwatch.modeling.numerics.signals import Array, Signal
+from foulwatch.modeling.numerics.signals import Array, Indices, Signal
 from foulwatch.units import SECOND_US
 
 NOMINAL_DENSITY = 1000.0  # kg/m³

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from foulwatch.channels import PHASE_KINDS
-from foulwatch.modeling.measured.groups import Indices, runs_of
-from foulwatch.modeling.numerics.signals import Instants, Mask, Signal
+from foulwatch.modeling.measured.groups import runs_of
+from foulwatch.modeling.numerics.signals import Indices, Instants, Mask, Signal
 from foulwatch.sheet.phases import Modes, PhaseSpan, PhaseSpec
 from foulwatch.units import SECOND_US
 

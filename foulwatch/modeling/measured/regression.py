@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foulwatch.modeling.measured.groups import Indices, number_runs
-from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.measured.groups import number_runs
+from foulwatch.modeling.numerics.signals import Array, Indices
 
 _BLOCKS = 32
 # Correlation between neighbouring blocks, with how likely each is beforehand.

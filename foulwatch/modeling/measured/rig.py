@@ -10,7 +10,7 @@ import numpy as np
 
 from foulwatch.channels import FLUX_SOURCES, PRESSURES
 from foulwatch.modeling.measured import water
-from foulwatch.modeling.measured.groups import Indices, ratio
+from foulwatch.modeling.measured.groups import ratio
 from foulwatch.modeling.measured.normalisation import factor_at, feed_side_conductivity
 from foulwatch.modeling.measured.phases import BACKWASH, FEED, IDLE, Phases
 from foulwatch.modeling.measured.stages import (
@@ -21,7 +21,7 @@ from foulwatch.modeling.measured.stages import (
     stage_streams,
     unlogged,
 )
-from foulwatch.modeling.numerics.signals import Array, Instants, Mask, Signal
+from foulwatch.modeling.numerics.signals import Array, Indices, Instants, Mask, Signal
 from foulwatch.sheet.run import RunSheet
 
 # Signals that no log has: the osmotic pressure in Pa that a batch run's components give each side.

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from foulwatch.modeling.measured.groups import (
-    Indices,
     centred_median,
     extents,
     group_mean,
@@ -16,7 +15,7 @@ from foulwatch.modeling.measured.groups import (
     runs_of,
 )
 from foulwatch.modeling.measured.increments import Increments, readings_of
-from foulwatch.modeling.numerics.signals import Array
+from foulwatch.modeling.numerics.signals import Array, Indices
 
 # A window widens until the slope's relative error is this small,
 _PRECISE = 0.005

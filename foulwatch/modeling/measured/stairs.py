@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from foulwatch.modeling.measured.groups import Indices, centred_median, ratio, run_share
+from foulwatch.modeling.measured.groups import centred_median, ratio, run_share
 from foulwatch.modeling.measured.increments import Increments
-from foulwatch.modeling.numerics.signals import Array, Mask
+from foulwatch.modeling.numerics.signals import Array, Indices, Mask
 
 # In kg. A drop from a laboratory tube is about a third of this.
 _LARGEST_DROP = 0.15e-3

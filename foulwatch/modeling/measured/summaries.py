@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from foulwatch.modeling.measured.flux import Points
-from foulwatch.modeling.measured.groups import Indices, group_mean, group_median, ratio
+from foulwatch.modeling.measured.groups import group_mean, group_median, ratio
 from foulwatch.modeling.measured.performance import stage_figures, train_figures
 from foulwatch.modeling.measured.phases import CLEAN, FEED, Phases
 from foulwatch.modeling.measured.results import DAY_COLUMNS, PHASE_COLUMNS
-from foulwatch.modeling.numerics.signals import Array, Instants, Mask
+from foulwatch.modeling.numerics.signals import Array, Indices, Instants, Mask
 from foulwatch.sheet.moments import from_us, to_us
 from foulwatch.units import HOUR, SECOND_US
 

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from foulwatch.modeling.measured.groups import Indices, extents, median_of_three, ratio, runs_of
+from foulwatch.modeling.measured.groups import extents, median_of_three, ratio, runs_of
 from foulwatch.modeling.measured.stops import BY_HAND_S
-from foulwatch.modeling.numerics.signals import Array, Mask
+from foulwatch.modeling.numerics.signals import Array, Indices, Mask
 
 # Past this step between readings, a fall from one to the next may be fouling.
 _SLOWEST_STOP_S = 120.0

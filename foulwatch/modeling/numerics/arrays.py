@@ -42,6 +42,13 @@ def rounded(values: Array, digits: int = 6) -> list[float | None]:
     return [float(f"{x:.{digits}g}") if isfinite(x) else None for x in values.tolist()]
 
 
+def known_median(values: ArrayLike) -> float | None:
+    """The median of the finite values; None if there are none."""
+    numbers = np.asarray(values, float)
+    known = numbers[np.isfinite(numbers)]
+    return float(np.median(known)) if len(known) else None
+
+
 def means_by(groups: NDArray[np.integer], table: Array) -> Array:
     """The mean row of `table` for each group, in the groups' order."""
     _, member, counts = np.unique(groups, return_inverse=True, return_counts=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foulwatch.modeling.numerics.arrays import evenly_spaced, paired
+from foulwatch.modeling.numerics.arrays import evenly_spaced, known_median, paired
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.robust import robust_line
 
@@ -80,9 +80,9 @@ def fouling_indices(
     stretches = np.split(np.arange(len(start)), after_cleaning)
     chosen = (stretches[at] for at in evenly_spaced(len(stretches), _MOST_LINES))
     return FoulingIndices(
-        _median(cycle_fouling_index(start, end, filtered)),
-        _median(np.array([_index(before[rows], start[rows]) for rows in chosen])),
-        _median(np.array([_index(before[after_cleaning], start[after_cleaning])])),
+        known_median(cycle_fouling_index(start, end, filtered)),
+        known_median(np.array([_index(before[rows], start[rows]) for rows in chosen])),
+        known_median(np.array([_index(before[after_cleaning], start[after_cleaning])])),
     )
 
 
@@ -93,8 +93,3 @@ def _index(volume: Array, resistance: Array) -> float:
         return np.nan
     line = robust_line(volume[rows] - volume[rows[0]], resistance[rows])
     return line.slope / line.intercept if line.intercept > 0 else np.nan
-
-
-def _median(values: Array) -> float | None:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else None

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from foulwatch.modeling.numerics.arrays import known_median
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.trains.backwash import FoulingIndices, backwash_efficiency, fouling_indices
 from foulwatch.modeling.trains.cycles import (
@@ -68,9 +69,9 @@ def split_fouling(
         cycles,
         sides,
         fouling_indices(start, end, filtered, cleaned),
-        _median(cycles["efficiency"]),
+        known_median(cycles["efficiency"]),
         float(cycles["removed"].median()),
-        _median(sides["before"] - sides["after"]),
+        known_median(sides["before"] - sides["after"]),
         float(restored.iloc[-1] - clean) if len(restored) else None,
     )
 
@@ -119,7 +120,3 @@ def flux_exponent(flux: Array, rate: Array) -> float | None:
     if len(flux) < 2 or np.any(np.diff(rate, prepend=0) <= 0):
         return None
     return float(np.polyfit(np.log(flux), np.log(rate), 1)[0])
-
-
-def _median(values: pd.Series) -> float | None:
-    return float(values.median()) if values.count() else None

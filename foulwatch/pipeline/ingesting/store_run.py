@@ -36,7 +36,6 @@ from foulwatch.pipeline.measuring.opened_run import OpenedRun, open_run
 from foulwatch.pipeline.measuring.run_files import hash_of
 from foulwatch.pipeline.measuring.run_logs import RunLogs
 from foulwatch.pipeline.measuring.run_record import condition_rows
-from foulwatch.pipeline.trains import update_train
 from foulwatch.settings import Settings
 from foulwatch.sheet.differences import differences
 
@@ -92,6 +91,8 @@ def store_run(
             close_accounts(connection, run)
             resistances = train_resistances(sheet, earlier_rm)
             measurements.replace_resistances(connection, run.id, resistances)
+            from foulwatch.pipeline.trains import update_train  # batch runs need none of it
+
             update_train(connection, run)
         update_limits(connection, run)
         if not (resistances.rm_measured or sheet.membrane.resistance):

@@ -58,7 +58,8 @@ def fit_vmax(time: ArrayLike, filtered: ArrayLike) -> Vmax:
     time, filtered = time[kept], filtered[kept]
     slope, intercept = np.polyfit(time, time / filtered, 1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        line, cake = np.corrcoef([time / filtered, time, filtered])[0, 1:] ** 2
+        correlations = np.asarray(np.corrcoef([time / filtered, time, filtered]))
+    line, cake = correlations[0, 1:] ** 2
     capacity = float(1 / slope) if slope > 0 else np.inf
     return Vmax(capacity, float(1 / intercept), float(line), float(cake))
 
