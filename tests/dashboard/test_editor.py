@@ -127,6 +127,13 @@ def test_a_waiting_log_has_a_link_and_gets_its_sheet_beside_it(cli, client, log,
     assert cli.query("select run from runs").run.tolist() == ["bench"]
 
 
+def test_a_log_that_waits_alone_in_a_folder_is_named_after_it(client, workspace, log):
+    (folder := workspace.inbox / "ro-1").mkdir()
+    for file, name in (("daily.csv", "ro-1"), ("other.csv", "daily")):
+        (folder / file).write_bytes(log)
+        assert tomllib.loads(Tab.open(client, "/add?log=ro-1/daily.csv").text)["name"] == name
+
+
 def test_a_correction_changes_one_line_is_on_record_and_can_be_undone(cli, client, sheet):
     sheet.write_bytes(before := sheet.read_text().replace("\n", "\r\n").encode())
     sheet.with_name("balance.csv").unlink()  # the archive still has it

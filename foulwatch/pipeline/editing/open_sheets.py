@@ -116,12 +116,21 @@ def drafted(workspace: Workspace, connection: Connection, opened: OpenSheet) -> 
     sheet = SheetText(_DRAFTS_ADVICE.sub("", text).lstrip("\n"))
     with suppress(Refusal):  # its author can mend it as text
         if "name" not in sheet.document:
-            stem = _name_from([*log_patterns(sheet.document), opened.logs[0].name])
+            files = [*log_patterns(sheet.document), opened.logs[0].name]
+            stem = _own_folder(opened) or _name_from(files)
             taken = names_in_use(workspace, connection)
             names = (f"{stem}-{n}" if n > 1 else stem for n in count(1))
             name = next(name for name in names if name not in taken)
             return opened.saying(f"name = {as_toml(name)}\n{sheet.text}")
     return opened.saying(sheet.text)
+
+
+def _own_folder(opened: OpenSheet) -> str | None:
+    """The name of the folder that logs wait in, if it holds nothing else."""
+    folder = opened.path.parent
+    if folder == opened.inbox.resolve():
+        return None
+    return folder.name if set(files_under(folder)) <= set(opened.logs) else None
 
 
 def _name_from(files: Sequence[str]) -> str:
