@@ -108,7 +108,11 @@ def _of_factor(factor: Factor, values: Array | None, probe: _Probe) -> Doubt | N
 
 
 def _between(factor: Factor, values: Array, probe: _Probe) -> Doubt | None:
-    """Between two levels flux may lie anywhere from one's to the other's, if the gap is wide."""
+    """Between two levels flux may lie anywhere from one's to the other's, if the gap is wide.
+
+    The weight of that doubt is a parabola: none at either level, and midway 0.9 times the gap's
+    share of the tested range. Under 0.05 it is not mentioned.
+    """
     lower, upper = factor.neighbours(values)
     start, end = factor.scaled(lower), factor.scaled(upper)
     share = (factor.scaled(values) - start) / np.maximum(end - start, 1e-12)

@@ -30,6 +30,7 @@ _CONTRADICTION, _NEGLIGIBLE, _NEGLIGIBLE_IN_FEW = 4.0, 0.007, 0.018
 _JUMP, _JUMP_TIMES, _JUMP_WIDTHS = 0.03, 6.0, (1, 4, 16)
 # A change of this size within the last such share of the feed is taken for the next phase.
 _CHANGEOVER, _TAIL_SHARE = 0.08, 0.08
+_BEGUN, _HELD = 0.2, 0.7  # of a changeover: where it begins, and what a fall must keep up
 
 
 @dataclass(frozen=True)
@@ -170,10 +171,10 @@ def before_changeover(series: Conductances) -> Conductances:
     restless = np.ptp(centred_median(body.value, np.zeros(len(body)), 1))
     if abs(final) < max(_CHANGEOVER * levels[1], 6 * scatter, 2 * restless):
         return series
-    (on_course,) = np.nonzero(off / final < 0.2)
+    (on_course,) = np.nonzero(off / final < _BEGUN)
     if len(on_course) == 0:
         return series
-    if final < 0 and np.any(off[on_course[-1] + 3 :] / final < 0.7):
+    if final < 0 and np.any(off[on_course[-1] + 3 :] / final < _HELD):
         return series
     # The step before may straddle the change.
     return series[: len(series) - len(last) + on_course[-1]]

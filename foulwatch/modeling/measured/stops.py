@@ -34,6 +34,9 @@ _DIP_S, _DIP_SHARE = 300.0, 0.5
 _SWINGING, _SWING_DEPTH = 0.25, 0.8
 # Pressure explains a dip in flow if their ratio stays within this factor.
 _EXPLAINED = 1.25
+_NOISE_REACH = 2.5  # standard deviations: noise alone gives no higher level
+_NEAR_ZERO, _CROWDED = 0.3, 0.1  # of the level, and the share of readings that noise has below that
+_FOLLOWED = 0.6  # the correlation with the witness from which a signal is real
 
 
 def operating_level(values: Array) -> float:
@@ -61,16 +64,20 @@ def is_at_rest(values: Array, witness: Array, loudest: float = np.inf) -> bool:
     known = values[~np.isnan(values)]
     if (level := operating_level(known)) == 0:
         return True
-    if len(known) <= 20 or level > 2.5 * MAD_TO_SIGMA * np.median(np.abs(np.diff(known))) / 2**0.5:
+    if len(known) <= 20:
         return False
-    if np.mean(known[known > STOP_SHARE * level] < 0.3 * level) < 0.1:
+    noise = MAD_TO_SIGMA * np.median(np.abs(np.diff(known))) / 2**0.5
+    if level > _NOISE_REACH * noise:
+        return False
+    if np.mean(known[known > STOP_SHARE * level] < _NEAR_ZERO * level) < _CROWDED:
         return False
     if level > loudest and known.mean() > _AT_WORK * level:
         return False
     both = ~np.isnan(values + witness)
     if np.count_nonzero(both) < _LASTING_READINGS or np.ptp(witness[both]) == 0:
         return True
-    return bool(np.ptp(values[both]) == 0 or np.corrcoef(values[both], witness[both])[0, 1] < 0.6)
+    own, other = values[both], witness[both]
+    return bool(np.ptp(own) == 0 or np.corrcoef(own, other)[0, 1] < _FOLLOWED)
 
 
 def no_flow(flux: Array, tmp: Array, step_s: float, is_total: bool = False) -> Mask:

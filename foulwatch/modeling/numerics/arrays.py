@@ -12,6 +12,8 @@ from foulwatch.modeling.numerics.signals import Array, Indices
 
 Z90 = 1.645  # standard deviations either side of a normal 90 % interval
 _WINDOW = 9  # readings in a running median
+_QUARTILE_STEP = 1.63  # standard deviations: the upper quartile of white noise's step sizes
+_LEVEL_WITHIN = 3.5  # standard deviations, over which a running median of noise alone may range
 
 
 def in_seconds(time: ArrayLike) -> Array:
@@ -80,7 +82,7 @@ def without_noise(values: Array) -> Array:
     half = _WINDOW // 2
     padded = np.concatenate([values[half:0:-1], values, values[-2 : -half - 2 : -1]])
     smooth: Array = np.sort(sliding_window_view(padded, _WINDOW))[:, half]
-    noise = np.sort(steps)[3 * len(steps) // 4] / 1.63  # that quartile of white noise's steps
-    if np.ptp(smooth) <= 3.5 * noise:
+    noise = np.sort(steps)[3 * len(steps) // 4] / _QUARTILE_STEP
+    if np.ptp(smooth) <= _LEVEL_WITHIN * noise:
         return np.full(len(values), np.median(values))
     return smooth

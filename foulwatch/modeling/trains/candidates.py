@@ -15,6 +15,8 @@ _RECENT, _USUAL = 40, 0.7  # the usual change is this quantile of so many days' 
 _LEAST_CHANGE = 0.002  # or on a very calm train every step would be a jump
 _FIRST_DAYS, _FIRST_JUMP = 5, 0.25  # until the usual change is known, only so large a step is one
 _WEEKS_HIGH = 0.85  # the quantile that stands for a week's top, without its one odd day
+_REGULAR = 0.4  # of the usual interval between cleanings: the widest range between its quartiles
+_OVERDUE = 1.5  # usual intervals, after which the habit of cleaning has ended
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ def _cleanings_ahead(history: History, slope: Array, ahead: np.ndarray) -> Array
     intervals = pd.Series(np.diff(history.day[rows], prepend=np.nan)).rolling(5, min_periods=1)
     gains = pd.Series(history.level[rows] - history.level[rows - 1] - slope[rows, 0])
     usual = intervals.median()
-    regular = intervals.quantile(0.75) - intervals.quantile(0.25) <= 0.4 * usual
+    regular = intervals.quantile(0.75) - intervals.quantile(0.25) <= _REGULAR * usual
     habits = np.column_stack(
         [usual.where(regular), gains.rolling(5, min_periods=1).median(), history.day[rows]]
     )
@@ -125,5 +127,4 @@ def _cleanings_ahead(history: History, slope: Array, ahead: np.ndarray) -> Array
     interval, gain, last = known.T[..., None]
     age = history.day[:, None] - last
     coming = np.floor((np.minimum(age, interval - 1) + ahead) / interval)
-    # Once a cleaning is long overdue, the habit has ended.
-    return np.where(age < 1.5 * interval, gain * coming, 0.0)
+    return np.where(age < _OVERDUE * interval, gain * coming, 0.0)

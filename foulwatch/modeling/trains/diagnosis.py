@@ -35,6 +35,8 @@ _DROP_COLLAPSED = np.log(0.75)
 _BEYOND_GAUGES = np.log(1 / 0.75)  # a stage's loss of flow that no slip of a gauge would feign
 # What cleaning no longer restores, at which membranes are called aged.
 _AGED = np.log([0.8, 1.5, 1.5])
+# The later stages' rise in pressure drop over the first's. Particles lodge; growth spreads.
+_IN_FRONT, _THROUGHOUT = 0.3, 0.4
 
 
 @dataclass(frozen=True)
@@ -224,10 +226,10 @@ def _deposit(change: Array, needed: Array, allowance: Array, stages: list[int]) 
     salty = salt[0] >= _SALT_UP + allowance[SALT]
     if first in blocked and later:
         spread = np.mean(drop[later]) / drop[first]
-        if spread <= 0.3:
+        if spread <= _IN_FRONT:
             reading = "The pressure drop rose in the first stage, and little after it."
             return _Verdict(first, "particles", reading, (first, DROP))
-        if spread >= 0.4:
+        if spread >= _THROUGHOUT:
             return _Verdict(0, "biofouling", "The pressure drop rose in all stages.", (first, DROP))
     if first in blocked and lost and salty and not later:
         return _Verdict(0, "scaling", "Flow fell as salt passage and drop rose.", (0, FLOW))

@@ -12,6 +12,7 @@ from foulwatch.sheet.moments import from_us, to_us
 from foulwatch.sheet.run import RunSheet
 
 ONE_DAY = pd.Timedelta(days=1)
+_LEAST_FLUX, _LEAST_POINTS = 0.4, 0.1  # of the usual: with less, the train hardly ran that day
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ def trend_of(days: pd.DataFrame, sheet: RunSheet) -> Trend:
     corrected = bool(len(known) and known.mean() >= 0.5 and known.tail(7).any())
     running = running[known] if corrected else running
     usual = running[["flux", "points"]].rolling(15, center=True, min_periods=1).median()
-    steady = (running["flux"] >= 0.4 * usual["flux"]) & (running["points"] >= 0.1 * usual["points"])
+    steady = running["flux"] >= _LEAST_FLUX * usual["flux"]
+    steady &= running["points"] >= _LEAST_POINTS * usual["points"]
     operating = running["permeability_20c" if corrected else "permeability"]
     return Trend(operating, operating[steady], corrected, days.index.max())
 

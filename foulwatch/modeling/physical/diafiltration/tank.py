@@ -18,6 +18,8 @@ from foulwatch.units import HOUR
 
 _NODES = 200  # a stretch's own, besides the instants of flux
 _MUCH_BRIDGED = 0.1
+_LONGEST_PAUSE = 2.5  # usual steps of the balance: a longer one could hide an emptying
+_KNOCKED = 0.05  # a fall of this share is no noise
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,7 @@ def _undisturbed_gain(vessel: Series, start: float, end: float, scale: float) ->
     time, content = vessel.time[inside], vessel.values[inside]
     pauses = np.diff([start, *time, end])
     fall = np.max(np.maximum.accumulate(content) - content)
-    if pauses.max() > 2.5 * np.median(pauses) or fall > 0.05 * scale:
+    if pauses.max() > _LONGEST_PAUSE * np.median(pauses) or fall > _KNOCKED * scale:
         return None
     return float(content[-1] - content[0]) * (end - start) / (time[-1] - time[0])
 
