@@ -21,7 +21,7 @@ from foulwatch.units import BAR, DAY_US, LMH, SECOND_US
 # From seawater RO at its slowest to clean water through microfiltration.
 _PLAUSIBLE_LMH = (0.5, 10_000)
 _PLAUSIBLE_LMH_PER_BAR = (0.05, 50_000)
-_COARSE = 0.1
+_COARSE = 0.1  # of the flux: a last digit this large is warned of
 # The change in pressure over a total's step that leaves its mean in doubt: in a long step, which
 # may have held either end's value throughout, and in a short one.
 _LONG_STEP_US, _PRESSURE_LEAP = 600 * SECOND_US, (0.04, 0.1)

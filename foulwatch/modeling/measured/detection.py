@@ -36,9 +36,9 @@ from foulwatch.units import SECOND_US
 
 # A reading at the end of a listed phase belongs to it, where readings are this far apart.
 _CLOSING_S = 60.0
-_REVERSED_SHARE = 0.1
-_FAINT_SHARE, _MOST_FLICKERS = 0.2, 10
-_SAME_PERMEABILITY = 0.25
+_REVERSED_SHARE = 0.1  # of the working level: a reverse flow beyond a meter's offset
+_FAINT_SHARE, _MOST_FLICKERS = 0.2, 10  # of the working level, and readings in a row
+_SAME_PERMEABILITY = 0.25  # relative: within this of the usual, the pressure explains the flow
 _LONGEST_BACKWASH_S = 600.0
 _SHORTEST_DRAW_S = 8.0
 _SHORTEST_STOP_S = 90.0

@@ -14,7 +14,7 @@ from pandas.api.indexers import BaseIndexer
 
 from foulwatch.modeling.numerics.signals import Array, Indices, Mask
 
-MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826  # normal noise's standard deviation over its median absolute deviation
 
 
 def runs_of(labels: NDArray[Any]) -> tuple[Indices, Indices]:

@@ -21,7 +21,7 @@ from foulwatch.modeling.numerics.signals import Array, Indices
 _PRECISE = 0.005
 # or until it disagrees, by so many errors, with a narrower one that was at least this precise.
 _DISAGREEMENT = 3.5
-_TRUSTED = 0.012
+_TRUSTED = 0.012  # the error of a slope, as a share of the flow
 # No parabola follows a rate that changes by this factor within its window.
 _STEEPEST = 2.5
 _MOST_BENT = 0.05

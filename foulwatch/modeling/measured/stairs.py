@@ -17,7 +17,7 @@ from foulwatch.modeling.numerics.signals import Array, Indices, Mask
 _LARGEST_DROP = 0.15e-3
 # A step is odd beyond so many times its noise, and this share of its neighbours' gain.
 _ODD, _ODD_SHARE = 4.0, 0.02
-_ALIKE = 0.3
+_ALIKE = 0.3  # relative: steps that differ by less are of one size
 _FEWEST_ALIKE = 5
 _IN_SLUGS = 1 / 3  # of the permeate; knocks never bring so much
 # A reading that stands for longer shows a stop, unless it waits for a drop.

@@ -20,10 +20,10 @@ from foulwatch.modeling.trains.rivals import (
 )
 from foulwatch.modeling.trains.signs import FLOW, SALT, WEEK, Signs, by_stage, in_words, median
 
-SIGMAS = 6.0
+SIGMAS = 6.0  # times the scatter, by which salt passage must rise
 _LASTING_RISE = np.log(1.2)  # of salt passage, believed once it has held for three days
 _AFTER_CLEANING = np.log(2.5)  # a caustic cleaning alone can double salt passage for some weeks
-FLOW_UP = np.log(1.04)
+FLOW_UP = np.log(1.04)  # a smaller change of normalised flow counts as level
 SALT_OVER_LOSS = 3.0  # in logarithms, the most salt that a deposit adds for the flow that it takes
 _USUAL_ROWS = 60
 _UNFOLDING_ROWS = 30  # in which a further rise is the same trouble, and flow may yet follow salt

@@ -29,8 +29,8 @@ from foulwatch.modeling.trains.signs import DROP, FLOW, SALT, Signs, by_stage, i
 
 # A change of flow, salt passage or pressure drop that is worth a finding, as a logarithm.
 _NOTABLE = np.log([1 / 0.92, 1.35, 1.12])
-_SIGMAS = np.array([4.0, SIGMAS, 4.0])
-_SALT_UP = np.log(1.2)
+_SIGMAS = np.array([4.0, SIGMAS, 4.0])  # times the scatter of flow, salt passage and drop
+_SALT_UP = np.log(1.2)  # from which salt passage counts as up and not level
 _DROP_COLLAPSED = np.log(0.75)
 _BEYOND_GAUGES = np.log(1 / 0.75)  # a stage's loss of flow that no slip of a gauge would feign
 # What cleaning no longer restores, at which membranes are called aged.

@@ -20,7 +20,7 @@ HORIZON_DAYS = 90
 # The membrane makers' triggers for NF and RO.
 USUAL_LOSS, USUAL_SALT_RISE, USUAL_DROP_RISE = 0.10, 0.10, 0.15
 _PAST_PRACTICE = 1.25  # times the furthest that the plant has let the train go before a cleaning
-_SIGMAS = 4.0
+_SIGMAS = 4.0  # times the scatter: a smaller rise may be noise, whatever the trigger
 
 # Who set a threshold, which decides what it may do:
 #   sheet        the user: it dates the next cleaning and raises alerts

@@ -11,8 +11,8 @@ from foulwatch.modeling.trains.day_index import day_numbers
 from foulwatch.modeling.trains.trend import Trend
 
 SIDE = 3  # operating days on each side of a cleaning
-SMALLEST = np.log(1.08)
-SIGMAS = 4.0
+SMALLEST = np.log(1.08)  # the least step in permeability that counts as a jump
+SIGMAS = 4.0  # times the steps' scatter, which a jump must reach too
 _SMALLEST_KNOWN = np.log(1.03)
 _CONTEXT = 40  # earlier days, from which the scatter is judged
 _WEEK = 7

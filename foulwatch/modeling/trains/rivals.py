@@ -11,7 +11,7 @@ from foulwatch.modeling.trains.jumps import SIDE
 from foulwatch.modeling.trains.reference import HIGHEST_PEAK, SETTLING_DAYS
 from foulwatch.modeling.trains.signs import DROP, FLOW, SALT, Signs, in_words, median
 
-SALT_FAR_UP = np.log(1.5)
+SALT_FAR_UP = np.log(1.5)  # a rise in salt passage that a cleaning does not explain
 # A cleaning opens a membrane to salt too. It raises the logarithm of salt passage at most this many
 # times as much as that of flow: on its first days, and once three have passed.
 _SALT_OVER_FLOW_AT_FIRST, _SALT_OVER_FLOW = 3.0, 2.0
