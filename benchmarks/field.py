@@ -11,7 +11,7 @@ from tests.field.plant import plant_trial
 from tests.field.public import public_trial
 
 # The rules were worked out on seeds below this one.
-FIRST_SEED = 50_000
+FIRST_SEED = 60_000
 FAMILIES = {
     "Simulated bench runs": (bench_trial, 450),
     "Simulated trains": (plant_trial, 400),

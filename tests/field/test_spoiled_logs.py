@@ -30,6 +30,7 @@ def test_public_logs(public_data, tmp_path):
 def test_trials_that_once_were_silently_wrong(public_data, tmp_path):
     frozen_probe, swinging_total = public_trial(public_data, 40107), plant.plant_trial(40306)
     assert frozen_probe.verdict(tmp_path)[1] and swinging_total.verdict(tmp_path)[1]
+    assert bench.bench_trial(50382).verdict(tmp_path)[0] == "right"
 
 
 def test_a_wrong_figure_with_no_warning_would_be_caught(tmp_path):

@@ -78,7 +78,7 @@ def weigh(signal: Signal, segment: Indices, pressure: Array | None = None) -> We
     node = np.flatnonzero((segment >= 0) & ~signal.gaps())
     raw = Increments(
         *(time[node], time[node + 1], value[node], value[node + 1]),
-        *(node, number_runs(segment[node]), node, node + 1),
+        *(node, number_runs(segment[node]), node, node + 1, np.ones(len(node))),
     )
     fate = np.full(len(segment), OUTSIDE)
     fate[node] = DISTURBED
@@ -90,7 +90,7 @@ def weigh(signal: Signal, segment: Indices, pressure: Array | None = None) -> We
     if (paces == 1).all():
         return _weigh(raw, fate)
     clock = np.append(0, np.cumsum(paces * np.diff(time)))
-    found = _weigh(replace(raw, start=clock[node], end=clock[node + 1]), fate)
+    found = _weigh(replace(raw, start=clock[node], end=clock[node + 1], pace=paces[node]), fate)
     start, end = (np.interp(edge, clock, time) for edge in (found.steps.start, found.steps.end))
     rate = found.rate * found.steps.duration / (end - start)
     return replace(found, steps=replace(found.steps, start=start, end=end), rate=rate)

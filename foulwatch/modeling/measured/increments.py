@@ -33,6 +33,7 @@ class Increments:
 
     A step shares a reading with the next if its `node` is one less. Steps of one `segment` are
     expected to have like rates. `first` and `last` are the raw readings that a step rests on.
+    `pace` is how fast its times run beside a watch's: see `pressure_clock`.
     """
 
     start: Array
@@ -43,6 +44,7 @@ class Increments:
     segment: Indices
     first: Indices
     last: Indices
+    pace: Array
 
     def __len__(self) -> int:
         return len(self.start)
@@ -214,7 +216,8 @@ def averaged(steps: Increments, seconds: Array) -> Increments:
     time, value, step, closes = readings_of(steps)
     piece = steps.piece[step]
     first, last = extents(piece)
-    share = np.minimum(steps.duration / seconds, 1)[step]
+    # By the watch, or points would crowd where the pressure is high and raise the curve's mean.
+    share = np.minimum(steps.duration / steps.pace / seconds, 1)[step]
     total = np.append(0, np.cumsum(share))
     size = total[last + 1] - total[first]
     # However small the vessel, its two halves give a slope.
@@ -227,4 +230,5 @@ def averaged(steps: Increments, seconds: Array) -> Increments:
     return Increments(
         *(time[node], time[node + 1], value[node], value[node + 1]),
         *(node, steps.segment[step[starts[node]]], raw[starts[node]], raw[stops[node + 1] - 1]),
+        np.ones(len(node)),
     )
