@@ -100,7 +100,10 @@ def _fault_of(error: BaseException) -> Fault:
         return Fault(f"SMTP reply {error.smtp_code}: check `user` and FOULWATCH_SMTP_PASSWORD")
     if isinstance(error, smtplib.SMTPResponseException):
         return _smtp_fault(error.smtp_code)
-    if "CERTIFICATE_VERIFY_FAILED" in str(error) or isinstance(error, ssl.CertificateError):
+    cause: BaseException | None = error
+    while cause and not isinstance(cause, ssl.CertificateError):  # each system has its own words
+        cause = cause.__cause__ or cause.__context__
+    if cause:
         return Fault("this computer does not trust the server's certificate")
     return Fault(type(error).__name__)
 

@@ -1,5 +1,6 @@
 import os
 import ssl
+import sys
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -132,6 +133,8 @@ def test_chat_services_get_their_own_form_through_a_companys_authority(
     warnings = send_alerts(workspace, settings) + send_heartbeat(settings)
     assert len(warnings) == 4 and "does not trust" in warnings[0] and not company_server.paths
     assert "secret" not in f"{warnings} {caplog.text}"
+    if sys.platform != "linux":
+        pytest.skip("a test must not add an authority to this computer's own store")
     # Where OpenSSL finds this computer's authorities.
     monkeypatch.setenv("SSL_CERT_FILE", str(company_server.authority))
     assert send_alerts(workspace, settings) + send_heartbeat(settings) == []
