@@ -21,7 +21,7 @@ TALL = "select t, tag, value from history where t >= :since and t < :until"
 
 class Historian:
     def __init__(self, url, time_type="timestamp"):
-        self.url, self.is_sqlite = url, url.startswith("sqlite")
+        self.url, self.is_sqlite = url.replace("\\", "/"), url.startswith("sqlite")
         self.run(f"create table history (t {time_type}, tag text, value double precision)")
 
     @contextmanager
