@@ -16,8 +16,11 @@ def pumping_energy(feed_pressure: ArrayLike, recovery: ArrayLike, efficiency: fl
 
     The pump lifts all of the feed from zero gauge pressure, and no energy is recovered from the
     concentrate. `efficiency` η is that of pump and motor together. It and Y are fractions, not
-    percentages. The result is NaN unless Y > 0. Divide it by 3.6e6 for kWh/m³.
+    percentages. The result is NaN unless 0 < Y < 2: meters can put Y a little over 1, but not
+    there. Divide it by 3.6e6 for kWh/m³.
     """
     if not 0 < efficiency <= 1:
         raise ValueError(f"efficiency is {efficiency}. Give a fraction, such as 0.8.")
-    return ratio(np.asarray(feed_pressure, float), efficiency * np.asarray(recovery, float))
+    recovery = np.asarray(recovery, float)
+    recovery = np.where(recovery < 2, recovery, np.nan)
+    return ratio(np.asarray(feed_pressure, float), efficiency * recovery)

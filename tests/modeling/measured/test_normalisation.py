@@ -31,6 +31,7 @@ def test_a_stage_worked_by_hand():
 
 def test_pumping_and_the_cheapest_cycle_in_closed_form():
     assert modeling.pumping_energy(12 * BAR, 0.75) / 3.6e6 == pytest.approx(12 / (36 * 0.8 * 0.75))
+    assert np.isnan(modeling.pumping_energy(12 * BAR, 75))  # a percentage is no recovery
     growth = modeling.fouling_cost(0.02 * BAR, 2400 / DAY, 0.75, 0.10) * DAY
     assert modeling.cheapest_interval(2000, growth) == pytest.approx(134, abs=0.5)
     assert np.isnan(modeling.cheapest_interval(2000, 0))

@@ -93,9 +93,9 @@ def rank(
     for candidate in candidates:
         misfit = candidate.mean_square / noise
         handicap = candidate.size + 3 * (candidate.model in doubted)
-        standings.append(Standing(candidate, misfit, misfit + DECISIVE * handicap))
-    # Laws that come to the same curve differ by rounding, which is not alike on all computers.
-    standings.sort(key=lambda standing: round(standing.score, 3))
+        # Laws that come to the same curve differ by rounding, which is not alike on all computers.
+        standings.append(Standing(candidate, misfit, round(misfit + DECISIVE * handicap, 3)))
+    standings.sort(key=lambda standing: standing.score)
     return Ranking(standings, unfouled / noise - standings[0].misfit > DECISIVE, doubted)
 
 
