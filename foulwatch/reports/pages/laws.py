@@ -119,7 +119,7 @@ def _ranking(fits: Sequence[Fit]) -> Table:
     ]
     caption = (
         "Points behind are chi-squared, allowing for autocorrelated residuals, plus 6 for each "
-        "constant."
+        "constant. A law that is for comparison only carries 18 more."
     )
     return Table(["Rank", "Law", "Constants", "RMSE (LMH)", "Points behind", "Note"], rows, caption)
 

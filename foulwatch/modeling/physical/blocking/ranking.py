@@ -111,7 +111,7 @@ def verdict(ranking: Ranking, rival_cause: str = "") -> str:
         if (least := float(np.sqrt(closest.mean_square))) > _PLAINLY_CLOSER * rmse:
             return f"The best fit is {best}. No blocking law does better by enough to show fouling."
         return (
-            f"The run does not show fouling, so {best} ranks first. The curve of {closest.model} "
+            f"The run does not prove fouling, so {best} ranks first. The curve of {closest.model} "
             f"is closer (RMSE {least / LMH:.3g} LMH), but a change in the tank, or an error of its "
             "osmotic pressure, could give that too."
         )
