@@ -48,8 +48,10 @@ def size_batch(run: Run, volume: float, time: float) -> Sizing:
         raise NotApplicable(f"{run.name} has no flux on feed, so nothing can be sized from it.")
     if test := step_test(run):
         return _at_a_step(run, test, volume, time)
-    if found := [index.value for index in vmax_indices(run)]:
-        return _by_vmax(run, (found[0] or 0.0) * LITRE, (found[1] or 0.0) * LMH, volume, time)
+    found = vmax_indices(run)
+    if found and not found[0].details["caution"]:
+        capacity, initial = (index.value or 0.0 for index in found)
+        return _by_vmax(run, capacity * LITRE, initial * LMH, volume, time)
     phases = feed_phases(run)
     if is_washed(run.plan) or any(concentration_rise(run, phase).matters for phase in phases):
         return _as_the_same_batch(run, volume, time)

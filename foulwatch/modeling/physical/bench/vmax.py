@@ -13,7 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foulwatch.modeling.numerics.arrays import evenly_spaced, in_seconds, paired, rounded
+from foulwatch.modeling.numerics.arrays import (
+    evenly_spaced,
+    in_seconds,
+    paired,
+    rounded,
+    throughput,
+)
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.modeling.physical.bench.filtrate import filtrate
 from foulwatch.modeling.physical.bench.index import Index, figure
@@ -26,6 +32,7 @@ _LEAST_DECLINE = 0.1
 _STRAIGHT = 0.99  # the R² that the method customarily asks of its line
 _STEADY = 0.1  # of the pressure
 _FLOWING = 0.02  # of the filtrate
+_CLEARLY_CLOSER = 0.1  # of the Vmax law's sum of squares
 _DRAWN_POINTS = 60
 _CROSS_FLOW = ("retentate_flow", "retentate_pressure", "alpha")
 
@@ -100,14 +107,23 @@ def vmax_indices(run: Run) -> list[Index]:
         f"Vmax is {figure(capacity / LITRE)} L/m², from a flux of {figure(initial / LMH)} LMH at "
         "the start."
     )
+    caution = ""
+    if sealed := _sealed_after(time - time[0], filtered - filtered[0]):
+        caution = (
+            "The flux falls as if pores were sealed, not narrowed, so the filter may stop sooner: "
+            f"at {figure((sealed + filtered[0]) / LITRE)} L/m²."
+        )
+        answer += f" {caution}"
     note = (
         f"Vmax is from the line of t/V against t (R² {later.r_squared:.4f}). The test passed "
         f"{figure(filtered[-1] / LITRE)} L/m², {filtered[-1] / capacity:.0%} of Vmax; the rest is "
         "extrapolated. It holds for dead-end filtration of this feed at this pressure."
-    )
+        f" {caution}"
+    ).rstrip()
     rows = evenly_spaced(len(time), _DRAWN_POINTS)[1:]
     details = {
         "time_s": rounded(time[rows] - began),
+        "caution": caution,
         "filtered_l_m2": rounded(filtered[rows] / LITRE),
     }
     return [
@@ -116,6 +132,21 @@ def vmax_indices(run: Run) -> list[Index]:
             "initial_flux", initial / LMH, initial_se / LMH, "LMH", "Q0 is the line's, at t = 0."
         ),
     ]
+
+
+def _sealed_after(time: Array, filtered: Array) -> float | None:
+    """The capacity in m under complete blocking, if that law is clearly closer than Vmax's.
+
+    Complete blocking gives an almost straight Vmax line too, but stops far sooner. It obeys
+    V = Q0 t - (Q0/capacity) ∫V dt, and the Vmax law V = Q0 t - (Q0/Vmax) V t.
+    """
+    fits = []
+    for slowing in (throughput(time, filtered), filtered * time):
+        terms = np.column_stack([time, -slowing])
+        constants = np.linalg.lstsq(terms, filtered)[0]
+        fits.append((constants, np.sum((terms @ constants - filtered) ** 2)))
+    ((initial, rate), sealing), (_, narrowing) = fits
+    return float(initial / rate) if rate > 0 and sealing < _CLEARLY_CLOSER * narrowing else None
 
 
 def _is_dead_end_test(run: Run) -> bool:

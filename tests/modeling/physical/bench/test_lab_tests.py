@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -160,6 +162,19 @@ def test_pressure_steps_that_all_lie_on_the_plateau_are_answered(tmp_path):
 )
 def test_a_cake_or_a_flux_that_settles_has_no_vmax(decline):
     assert vmax_indices(run_of(plan_at(SECONDS, tmp="1 bar"), 100 * decline)) == []
+
+
+@pytest.mark.parametrize("hours", [0.5, 1.0, 2.0])
+def test_sealed_pores_are_not_sized_by_a_vmax_that_they_never_reach(hours):
+    scatter = np.random.default_rng(2).normal(1, 0.005, len(SECONDS))
+    sealed, narrowed = (
+        run_of(plan_at(SECONDS, tmp="1 bar"), 400 / hours * decline * scatter)
+        for decline in (np.exp(-SECONDS / HOUR / hours), (1 + SECONDS / HOUR / hours) ** -2)
+    )
+    said = re.search(r"stop sooner: at (\d+) L", vmax_indices(sealed)[0].answer)
+    assert float(said[1]) == pytest.approx(400, rel=0.02)
+    assert size_batch(sealed, 100 * LITRE, 50 * HOUR).area == pytest.approx(100 / 400, rel=0.05)
+    assert "sooner" not in vmax_indices(narrowed)[0].answer
 
 
 @pytest.mark.parametrize(("hours", "basis"), [(0.5, "measured"), (4, "cake law")])
