@@ -22,7 +22,8 @@ NAMES = (
         "fibre",
     ),
     *("training", "forecast", "plants", "diagnosis"),
-    *("contest", "refitting", "pages", "editor", "sources", "scale", "idling", "faults"),
+    *("contest", "refitting", "commands", "pages", "editor", "sources"),
+    *("scale", "fleet", "idling", "faults"),
 )
 
 
