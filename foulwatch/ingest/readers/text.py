@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from foulwatch.ingest.readers.headings import fold
 from foulwatch.ingest.readers.source import Source
@@ -52,19 +52,21 @@ def line_blocks(source: Source) -> Iterator[bytes]:
     if stated and not wide and len("00".encode(stated)) - len("0".encode(stated)) > 1:
         wide = stated
     recoder = _Recoder(source, None if wide else stated)
-    blocks = source.blocks()
-    if wide:
-        blocks = (text.encode() for text in codecs.iterdecode(blocks, wide, "replace"))
     rest = b""
-    for block in blocks:
-        block = rest + block
-        # A carriage return at the very end may be half of a line ending.
-        end = max(block.rfind(b"\n"), block.rstrip(b"\r").rfind(b"\r")) + 1
-        whole, rest = _tidy(block[:end]), block[end:]
-        _check_lengths(whole + rest.strip(b"\0"), source)
-        rest = rest.rstrip(b"\0") if len(rest) > source.limits.line_length else rest
-        if whole:
-            yield recoder.to_utf8(whole)
+    # Closed on a refusal too, as Windows lets nobody move or delete a file that is open.
+    with closing(source.blocks()) as raw:
+        blocks: Iterator[bytes] = raw
+        if wide:
+            blocks = (text.encode() for text in codecs.iterdecode(blocks, wide, "replace"))
+        for block in blocks:
+            block = rest + block
+            # A carriage return at the very end may be half of a line ending.
+            end = max(block.rfind(b"\n"), block.rstrip(b"\r").rfind(b"\r")) + 1
+            whole, rest = _tidy(block[:end]), block[end:]
+            _check_lengths(whole + rest.strip(b"\0"), source)
+            rest = rest.rstrip(b"\0") if len(rest) > source.limits.line_length else rest
+            if whole:
+                yield recoder.to_utf8(whole)
     rest = _tidy(rest)
     if rest.strip() and (rest.endswith(b"\n") or not source.file.growing):
         yield recoder.to_utf8(rest)
