@@ -1,5 +1,6 @@
 """Ways of writing a time."""
 
+import re
 from datetime import datetime, timedelta
 
 import pytest
@@ -29,7 +30,10 @@ def log(stamps, name="Time"):
     ],
 )  # fmt: skip
 def test_forms_that_need_no_setting(form):
-    assert utc(read(log(time.strftime(form) for time in TIMES))) == TIMES
+    def written(time):  # field by field, as on Windows strftime takes only the local code page
+        return re.sub("%.", lambda field: time.strftime(field[0]), form)
+
+    assert utc(read(log(map(written, TIMES)))) == TIMES
 
 
 @given(
