@@ -205,6 +205,8 @@ VIEWS: dict[str, Callable[[RunResults], pd.DataFrame]] = {
     "phases": _phases,
     "resistances": _resistances,
     "indices": _indices,
+    "daily": train_views.daily,
+    "cleanings": train_views.cleanings,
     "periods": _periods,
     "forecasts": _forecasts,
     "normalised": train_views.normalised,
