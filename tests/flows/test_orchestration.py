@@ -95,7 +95,7 @@ def assert_closed_to_other_sites(prefect, port):
 
 def is_going(process):
     with suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM] if WINDOWS else [signal.SIGINT, signal.SIGKILL])
