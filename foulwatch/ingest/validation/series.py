@@ -186,6 +186,10 @@ def permeating(channels: Mapping[str, Series], time_us: Instants, but: str = "")
     if total and flow and not any(name in channels for name in METERED if name != but):
         rate = total.rate(1 if total.step_us > SLOWEST_STEP_US else _RATE_SPAN)
         flow = Series(rate.time_us[:-1], np.minimum(rate.values[:-1], rate.values[1:]))
+        if len(flow) and total.step_us <= SLOWEST_STEP_US:
+            # No rate follows the last ones, so the pump may have stopped there.
+            known = time_us <= flow.time_us[-1]
+            return known & flow.at_work(time_us) & filtering(channels, time_us)
     if flow is None:
         return np.zeros(len(time_us), bool)
     return flow.at_work(time_us) & filtering(channels, time_us)
