@@ -60,6 +60,8 @@ _SPELLINGS = {
     "ph": "dimensionless",
     "mws": "mH2O",
     "mwc": "mH2O",
+    "mce": "mH2O",
+    "mca": "mH2O",
 }
 _GAUGE_OR_ABSOLUTE = re.compile(r"(?i)(m?bar|psi|[khm]pa)\s*\(?(g|ü|d|a|abs)\)?")
 # "L/m2h" and "L/m2 h" put the hour below the line, whatever arithmetic says.

@@ -71,7 +71,8 @@ QUANTITIES = {
     "ph": whole("ph"),
     "solids": r"(?:suspended )?solids|feststoff\w*|trockensubstanz|悬浮物|" + whole("tss mlss sst"),
     "mode": r"betriebsart|zustand|(?:programm|prozess)?schritt|模式|状态|步序|工况|"
-    + whole("mode modus modo step paso etape phase fase state status estado etat program+[ae]?"),
+    + whole("mode modus modo step paso etape phase fase state status estado etat program+[ae]?")
+    + r"|^se(?:qu|cu)en(?:ce|cia|z)$",
 }
 AT_A_TEMPERATURE = r"\b2[05](?: ?(?:deg|grad)? ?c)?\b"  # as a flux is when it has been normalised
 ABSOLUTE = r"绝[对压]|" + whole(r"abs absol\w+")
@@ -88,7 +89,8 @@ SIDES = {
 ENDS = {
     "feed": r"eingangs?|eintritts?|einlass|[进入]口|膜前|进膜|vor(?= membran)|"
     + whole("in inlet ein entrada entree amont"),
-    "retentate": r"ausgangs?|austritts?|auslass|出口|膜后|" + whole("out outlet aus salida sortie"),
+    "retentate": r"ausgangs?|austritts?|auslass|出口|膜后|"
+    + whole("out outlet aus salida sortie aval"),
     "permeate": r"ablauf|出水|" + whole("effluent eff efluente"),
 }  # fmt: skip
 

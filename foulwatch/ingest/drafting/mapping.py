@@ -76,7 +76,7 @@ def map_channels(logs: Sequence[DraftLog], stages: int) -> None:
         needless = offer.candidate.meaning.doubts and implied.get(offer.slot)
         beaten = any(_compete(offer, other) for other in taken)
         (taken if offer.eligible and not (needless or beaten) else passed).append(offer)
-    taken = [_with_rivals(offer, offers) for offer in taken]
+    taken = [_with_outlet(_with_rivals(offer, offers), offered) for offer in taken]
     for log in logs:
         own = sorted((o for o in taken if o.log is log), key=lambda o: o.candidate.position)
         log.chosen = {offer.channel: offer.candidate for offer in own}
@@ -150,6 +150,15 @@ def _with_rivals(offer: _Offer, offers: list[_Offer]) -> _Offer:
     if not rivals:
         return offer
     return replace(offer, candidate=offer.candidate.doubted(f"{some(rivals)} would fit as well"))
+
+
+def _with_outlet(offer: _Offer, offered: set[str]) -> _Offer:
+    """A dead-end module's outlet is its permeate's, unless something else shows that it is not."""
+    is_outlet = offer.channel == "retentate_pressure" and offer.candidate.meaning.by_its_end
+    if not is_outlet or offered & {"tmp", "permeate_pressure", "retentate_flow"}:
+        return offer
+    why = "the outlet is taken for the retentate's; in dead-end filtration it is permeate_pressure"
+    return replace(offer, candidate=offer.candidate.doubted(why))
 
 
 def _is_twin(offer: _Offer, other: _Offer) -> bool:

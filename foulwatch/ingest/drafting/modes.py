@@ -18,7 +18,8 @@ _NAMES = {
     "water": r"^(?:(?:pure|clean|di) water|reinwasser ?|agua (?:pura|limpia)|eau pure|[纯清]水)"
     r"(?: ?(?:flux|test|fluss|通量|测试))*$|^(?:water|wasser|agua|eau|pwf|cwf)$",
     "clean": r"cleaning|reinig|chemi|limpieza|nettoyage|quimic|chimique|清洗|[酸碱药]洗|加强反洗|"
-    + whole(r"clean(?!\swater) cip ceb soak\w*"),
+    r"^(?:caustic|acid[eo]?|alkali|enzyme|lauge|sae?ure|sosa|soude|saniti|disinfect)\w*"
+    r"(?: (?:wash|step|dosing|(?:re)?circ\w*|\d))*$|" + whole(r"clean(?!\swater) cip ceb soak\w*"),
     "backwash": r"back ?(?:wash|flush|puls)|ru?e?ckspu|(?:retro|contra|contre) ?lava|反冲?洗|"
     + whole("bw"),
     "idle": r"stand ?by|relax|pause|stop|halt|stillstand|停|待机|"

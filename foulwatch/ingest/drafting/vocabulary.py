@@ -40,6 +40,7 @@ class Meaning:
     equipment: frozenset[str] = frozenset()
     computed: bool = False
     strange_words: int = 0
+    by_its_end: bool = False  # its side is told only by a word such as "outlet"
 
 
 class _Words:
@@ -127,8 +128,10 @@ def _meaning(name: str, unit: str) -> Meaning | None:
         doubts.append(f'"{words.left}" in its heading is not understood')
     if computed:
         doubts.append("it is computed, not measured")
-    strange = len(words.left.split())
-    return Meaning(channel, unit, tuple(doubts), stage, between, equipment, computed, strange)
+    strange, by_end = len(words.left.split()), bool(ends) and not (sides or stage)
+    return Meaning(
+        channel, unit, tuple(doubts), stage, between, equipment, computed, strange, by_end
+    )
 
 
 def _stage(words: _Words) -> tuple[int, bool]:

@@ -38,6 +38,7 @@ _UNITS = {
     **dict.fromkeys(("liter", "litre", "liters", "litres"), "L"),
     "days": "d", "tage": "d", "lhr": "L/h", "m3hr": "m3/h", "kgm2h": "kg/m2/h", "psid": "psi",
     "galmin": "gpm", "lbs": "lb", "mws": "mH2O", "barü": "barg", "m3m2s": "m/s", "m3m2h": "m/h",
+    **dict.fromkeys(("mwc", "mce", "mca"), "mH2O"),
     **dict.fromkeys(("segundos", "seg", "secondes", "秒"), "s"),
     **dict.fromkeys(("minutos", "分钟"), "min"),
     **dict.fromkeys(("horas", "heures", "小时"), "h"),
