@@ -1,4 +1,4 @@
-"""What else makes permeability jump: damage, a sensor, or something done to one stage alone."""
+"""What else makes permeability jump: damage, a sensor, a set point, or work on one stage alone."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ _YEAR_ROWS = 365
 _GAUGE_SLIP = np.log(1.35)  # of the pressure drop
 _SHORT_STOP_DAYS = 3  # over a longer stop, temperature and feed may really have changed
 _MINOR_SHARE = 1 / 3
+# A change of flux by this much, and by twice the gain, moves a porous membrane's permeability too.
+_NEW_SET_POINT = np.log(1.5)
 
 
 def sides(row: int) -> tuple[slice, slice]:
@@ -52,6 +54,9 @@ def rival_of(signs: Signs, day: pd.Timestamp, desalts: bool) -> str:
     change = signs.change(before, after)
     if sensor := sensor_behind(signs, row, desalts):
         return sensor
+    duty = abs(np.log(signs.logged("flux", after) / signs.logged("flux", before)))
+    if not desalts and duty > max(_NEW_SET_POINT, 2 * change[0, FLOW]):
+        return "the flux changed far more at the same time, as with a new set point"
     # The salt that a cleaning lets through fades with its peak, and that of damage stays.
     salt = np.fmin(change, signs.change(before, once_settled(signs, row)))[0, SALT]
     if desalts and salt >= max(SALT_FAR_UP, salt_by_cleaning(signs, row)[0]):
