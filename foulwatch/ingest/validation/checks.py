@@ -39,9 +39,16 @@ Rules = dict[tuple[str, str], Rule]
 
 STUCK = "stuck sensor"
 _IMPOSSIBLE = "out of range"
+_REPEATED = "repeated timestamp"
+_OPEN_OUTLETS = {
+    "permeate_pressure": "TMP is too high and permeability too low: give the usual pressure in "
+    "[conditions] instead",
+    "retentate_pressure": "TMP is too low and permeability too high: leave the channel out",
+}
 _STANDING_FLUX = 0.3 * LMH
 _NEXT_TO_ZERO = 0.05  # of a channel's usual reading
 _DEAD_SHARE = 0.02  # of a channel's readings; from here on a dead sensor is warned of
+_CLASHING_SHARE, _MANY_CLASHES = 0.05, 20  # of a channel's readings, and their number
 
 
 @dataclass(frozen=True)
@@ -80,12 +87,12 @@ def validate(
         codes = [code for kind in ("feed", "water", "rinse") for code in sheet.modes.codes(kind)]
         found.sound[FILTERING] = Series(mode.time_us, np.isin(mode.values, codes).astype(float))
     found.leave_out(STUCK, _dead(found.sound, sheet, earlier))
-    if sheet.type == "continuous" and never_reads("permeate_pressure", found.sound):
-        found.warnings.append(
-            "For a long time `permeate_pressure` reads exactly 0 while permeate flows. That is "
-            "believed, since an open outlet does so. If the gauge is dead, TMP is too high and "
-            "permeability too low: give the usual pressure in [conditions] instead."
-        )
+    for name, effect in _OPEN_OUTLETS.items():
+        if sheet.type == "continuous" and never_reads(name, found.sound):
+            found.warnings.append(
+                f"For a long time `{name}` reads exactly 0 while permeate flows. That is "
+                f"believed, since an open outlet does so. If the gauge is dead, {effect}."
+            )
     for breach in list(breaches(sheet, found.sound, earlier)):
         found.leave_out(breach.reason, breach.doubted)
         found.warnings += filter(None, [breach.warning])
@@ -147,6 +154,12 @@ class _Findings:
                 f'The sensor of `{name}` was dead for a time: see the flags "{reason}". '
                 "The figures that need it are null there."
             )
+        elif reason == _REPEATED and count > max(_CLASHING_SHARE * len(failed), _MANY_CLASHES):
+            self.warnings.append(
+                "Many rows share a time and disagree, so they are left out: see the flags "
+                f'"{reason}". Exports may overlap that were rounded or averaged differently, or '
+                "the rows may be of several trains, or a 12-hour clock may lack its AM and PM."
+            )
 
 
 def _copies(sheet: RunSheet) -> dict[str, str]:
@@ -185,7 +198,7 @@ def _row_rules(sheet: RunSheet, log: MergedLog) -> Rules:
     rules = {(name, _IMPOSSIBLE): impossible(name) for name in log.values}
     # On change, a step is often written as the old value and the new one at the same time.
     if log.repeat.any() and not log.hold_us:
-        rules |= {(name, "repeated timestamp"): partial(_disagreeing, log) for name in log.values}
+        rules |= {(name, _REPEATED): partial(_disagreeing, log) for name in log.values}
     return rules
 
 

@@ -79,6 +79,7 @@ def dropouts(name: str, channels: Channels, is_train: bool) -> Mask:
     if is_train and not series.held:
         working = permeating(channels, series.time_us) & ~found
         found[working] |= _frozen(quantity, series[working])
+        found |= _filled_in(series)
         if quantity in ANALOG:
             found |= _caught_up(series)
     return found
@@ -303,6 +304,25 @@ def _caught_up(series: Series) -> Mask:
         usual = [typical(np.abs(side)) for side in sides]
         jump = abs(series.changes[end])
         found[start + 1 : end + 1] = min(usual) > 0 and jump > _CATCHING_UP * max(usual)
+    return found
+
+
+def _filled_in(series: Series) -> Mask:
+    """A sloping line through `_DEAD_IN_A_TRAIN_US` and `_SIDE` readings, straight to the last
+    digit, from a sensor that is noisy beside it. A historian draws it across an outage."""
+    found, digit = np.zeros(len(series), bool), 1.01 * series.resolution
+    first, after = stretches(np.abs(np.diff(series.changes)) <= digit)
+    last = after + 1
+    slopes = np.abs(series.values[last] - series.values[first]) > _LEAST_DEAD * digit
+    long = slopes & (last - first >= _SIDE)
+    long &= series.time_us[last] - series.time_us[first] >= _DEAD_IN_A_TRAIN_US
+    for start, end in zip(first[long].tolist(), last[long].tolist(), strict=True):
+        line = np.linspace(series.values[start], series.values[end], end - start + 1)
+        if np.abs(series.values[start : end + 1] - line).max() > 2 * digit:
+            continue
+        sides = series.values[max(start - _SIDE, 0) : start], series.values[end : end + _SIDE]
+        bends = max(typical(np.abs(np.diff(side, 2))) for side in sides)
+        found[start + 1 : end] = bends > _CATCHING_UP * digit and _noisy_beside(series, start, end)
     return found
 
 

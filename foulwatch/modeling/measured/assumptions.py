@@ -11,9 +11,10 @@ from foulwatch.channels import CUMULATIVE, FLUX_SOURCES, PRESSURES, STAGE_QUANTI
 from foulwatch.common.records import Flag, Note
 from foulwatch.modeling.measured.flux import INTERRUPTIONS, Points
 from foulwatch.modeling.measured.groups import ratio, run_share, runs_of
+from foulwatch.modeling.measured.phases import listed
 from foulwatch.modeling.measured.rig import Rig, flux_source, knows_recovery, knows_salinity, states
 from foulwatch.modeling.measured.stages import has_stage_flows, has_stage_pressures, unlogged
-from foulwatch.modeling.measured.stops import LEAST_PLANT_FLUX
+from foulwatch.modeling.measured.stops import BY_HAND_S, LEAST_PLANT_FLUX, no_pressure
 from foulwatch.modeling.numerics.signals import Array
 from foulwatch.sheet.run import RunSheet
 from foulwatch.units import BAR, DAY_US, LMH, SECOND_US
@@ -47,6 +48,12 @@ def notes_on(points: Points, opens_run: bool = True) -> list[Note]:
         warnings += _mistakes(points)
     elif opens_run:
         warnings += _why_no_flux(points)
+    if _may_hide_stops(points.rig):
+        warnings.append(
+            "There are many brief jumps in pressure. If they are backwashes or pauses, the "
+            "permeate total does not show them, and flux and permeability are low by their share "
+            "of the time. Map a flow, or log the total more often."
+        )
     return [Note("assumption", text) for text in assumed] + [Note("warning", w) for w in warnings]
 
 
@@ -214,12 +221,6 @@ def _mistakes(points: Points) -> Iterator[str]:
             "The flow is logged in steps of over a tenth of its value, so flux and resistances "
             "may be off by half such a step. Log it with more digits, or log a total."
         )
-    if _may_hide_stops(points.rig):
-        yield (
-            "Many brief jumps in pressure were left out. If they are backwashes or pauses, the "
-            "permeate total does not show them, and flux and permeability are low by their share "
-            "of the time. Map a mode or a flow, or log the total more often."
-        )
     if _pressure_outruns_total(points.rig):
         yield (
             "The pressure changes markedly between readings of the permeate total, so the "
@@ -239,9 +240,21 @@ def _mistakes(points: Points) -> Iterator[str]:
 
 
 def _may_hide_stops(rig: Rig) -> bool:
-    """Whether flux is a total's average over jumps in pressure that were taken for faults."""
-    if flux_source(rig.signals, rig.sheet)[0] not in CUMULATIVE:
+    """Whether flux is a total's average over jumps in pressure that were taken for faults.
+
+    In a slow log of a train, it is also so if the pressure often comes or goes for one reading:
+    as many such stops then fall between the readings.
+    """
+    source, total = flux_source(rig.signals, rig.sheet)
+    if source not in CUMULATIVE:
         return False
+    if rig.sheet.type == "continuous" and total.step_us >= BY_HAND_S * SECOND_US:
+        tmp = Rig(rig.signals, rig.sheet, listed([]), total.time_us).tmp
+        stopped = no_pressure(tmp[~np.isnan(tmp)])
+        start, stop = runs_of(stopped)
+        lone = np.count_nonzero(stop - start == 1)
+        if lone >= _MANY_CUTS and lone > _MANY_SPIKES * np.count_nonzero(~stopped):
+            return True
     for name in rig.signals.keys() & PRESSURES:
         flagged = np.isnan(rig.signals[name].values)
         start, stop = runs_of(flagged)

@@ -28,6 +28,7 @@ from foulwatch.modeling.measured.stops import (
     no_flow,
     no_pressure,
     operating_level,
+    reads_suction,
 )
 from foulwatch.modeling.numerics.signals import Array, Indices, Instants, Mask, Signal
 from foulwatch.sheet.moments import Timeline
@@ -69,6 +70,8 @@ def _kinds(name: str, source: Signal, signals: Mapping[str, Signal], sheet: RunS
     if is_at_rest(flux, tmp, 2 * METER_OFFSET) if is_metered else name in PRESSURES and not gauged:
         return np.full(len(tmp), IDLE)
     off = no_flow(flux, tmp, step_s) | (is_train & (flux < LEAST_PLANT_FLUX))
+    if is_metered and reads_suction(tmp[~off]):
+        tmp = -tmp
     back = _reversed(flux) | (gauged & _reversed(tmp))
     if gauged:
         off |= no_pressure(tmp, ~off if is_metered else None)

@@ -103,15 +103,25 @@ def no_flow(flux: Array, tmp: Array, step_s: float, is_total: bool = False) -> M
     return low & ~(pressed & slowly) & ~(clear & (last - first + 1 >= _LASTING_READINGS))
 
 
+def reads_suction(tmp: Array) -> bool:
+    """Whether a gauge is well below zero for most of the time that permeate flows.
+
+    Its few readings above zero are then the backwashes, which a meter may show as forward flow.
+    """
+    below = tmp < -_AT_WORK * operating_level(tmp)
+    return bool(np.count_nonzero(below) > np.count_nonzero(~np.isnan(tmp)) / 2)
+
+
 def no_pressure(tmp: Array, flowing: Mask | None = None) -> Mask:
     """Where pressure is next to nothing beside its median while permeate flows.
 
     A gauge that hardly ever shows pressure while permeate flows is wrong, and the flux is not.
+    So is one whose sign is turned.
     """
     if flowing is None:
         return tmp <= STOP_SHARE * operating_level(tmp)
     working = tmp[flowing & (tmp > 0)]
-    if len(working) <= 0.1 * np.count_nonzero(flowing):
+    if len(working) <= 0.1 * np.count_nonzero(flowing) or reads_suction(tmp[flowing]):
         return np.zeros(len(tmp), bool)
     # The upper quartile, so that a gauge that was dead for half the time does not set the level.
     low: Mask = tmp <= STOP_SHARE * np.quantile(working, 0.75)

@@ -13,6 +13,7 @@ from foulwatch.modeling.measured.detection import find_phases
 from foulwatch.modeling.measured.flux import usable_flux
 from foulwatch.modeling.measured.limits import limit_spells
 from foulwatch.modeling.measured.phases import Phases
+from foulwatch.modeling.measured.plant_doubts import plant_doubts
 from foulwatch.modeling.measured.resistances import figures, stated_rm
 from foulwatch.modeling.measured.results import EarlierRm, Measurement, Resistances
 from foulwatch.modeling.measured.summaries import day_table, phase_table, stage_table
@@ -41,10 +42,10 @@ def measure_stretch(
     edges = np.maximum(starts, start_us), np.minimum(ends, end_us)
     cut = Phases(*edges, phases.kind[inside], closed=phases.closed)
     table = phase_table(cut, flux, continued=starts < start_us)
-    days = day_table(points, flux, table, (start_us, end_us))
+    days = day_table(points, flux, table, ledger, (start_us, end_us))
     days["net_recovery"] = daily_net_recovery(signals, sheet, cut, days)
     flags = [flag for flag in flags if start_us <= flag.start_us < end_us]
-    notes = notes_on(points, opens_run=start_us <= timeline.first_us)
+    notes = notes_on(points, opens_run=start_us <= timeline.first_us) + plant_doubts(points)
     first_us, last_us = run_span(sheet, timeline, ())
     accounts = tally(ledger, (max(first_us, start_us), min(last_us, end_us)), sheet.zone)
     stages = stage_table(points, (start_us, end_us)) if sheet.stage else None

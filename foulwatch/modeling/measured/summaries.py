@@ -10,6 +10,7 @@ import pandas as pd
 
 from foulwatch.modeling.measured.flux import Points
 from foulwatch.modeling.measured.groups import group_mean, group_median, ratio
+from foulwatch.modeling.measured.ledger import Ledger, Rule
 from foulwatch.modeling.measured.performance import stage_figures, train_figures
 from foulwatch.modeling.measured.phases import CLEAN, FEED, Phases
 from foulwatch.modeling.measured.results import DAY_COLUMNS, PHASE_COLUMNS
@@ -71,7 +72,11 @@ def _edge_values(phases: Phases, time_us: Instants, rt: Array, phase: Indices) -
 
 
 def day_table(
-    points: Points, flux: pd.DataFrame, phases: pd.DataFrame, stretch: tuple[int, int]
+    points: Points,
+    flux: pd.DataFrame,
+    phases: pd.DataFrame,
+    ledger: Ledger,
+    stretch: tuple[int, int],
 ) -> pd.DataFrame:
     """Medians on feed for each local day of a stretch that has filtration or cleaning."""
     dates, midnights = _calendar(stretch, points.rig.sheet.zone)
@@ -90,7 +95,7 @@ def day_table(
     cycle_day = np.searchsorted(midnights, start[cycle][:-1], side="right") - 1
     removed = np.where(follows, rt_end[:-1] - rt_start[1:], np.nan)
     columns["rrf"] = group_median(removed, cycle_day, count)
-    columns["filtering_s"] = _seconds_per_day(start[cycle], end[cycle], midnights)
+    columns["filtering_s"] = _filtering_seconds(start[cycle], end[cycle], ledger, midnights)
     mean_flux = np.nan_to_num(group_mean(points.flux[feed], day, count))
     columns["volume"] = mean_flux * columns["filtering_s"]
 
@@ -118,6 +123,18 @@ def _calendar(stretch: tuple[int, int], zone: ZoneInfo) -> tuple[np.ndarray, Ins
     first, last = (from_us(edge, zone).date() for edge in (stretch[0], stretch[1] - 1))
     dates = [first + timedelta(days=n) for n in range((last - first).days + 2)]
     return np.array(dates[:-1]), np.array([to_us(date, zone) for date in dates])
+
+
+def _filtering_seconds(
+    start_us: Instants, end_us: Instants, ledger: Ledger, midnights: Instants
+) -> Array:
+    """Each day's time in cycles, less the stops within them: a mode may stay on feed in a stop."""
+    stops = np.flatnonzero(ledger.rule == Rule.STOPPED)
+    since, until = ledger.time_us[stops], ledger.time_us[stops + 1]
+    cycle_end = np.append(np.iinfo(np.int64).min, end_us)[np.searchsorted(start_us, since, "right")]
+    inside = since < cycle_end
+    stopped = _seconds_per_day(since[inside], np.minimum(until, cycle_end)[inside], midnights)
+    return _seconds_per_day(start_us, end_us, midnights) - stopped
 
 
 def _seconds_per_day(start_us: Instants, end_us: Instants, midnights: Instants) -> Array:
