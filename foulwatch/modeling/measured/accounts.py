@@ -165,7 +165,7 @@ def _doubts(rows: Records) -> Iterator[str]:
 
     They may not if over `_MOST_LEFT_OUT` of the permeate was left out. Nor may they if the reported
     mean flux misses the plain total's by more than its leeway plus a share: `_MOST_APART` over the
-    time that was used, or `_MOST_LEFT_OUT` over all the time but stops.
+    time that was used, or `_MOST_LEFT_OUT` over all the time but stops and changes of phase.
     """
     is_used = rows["use"] == "used"
     made = rows["made"].sum()
@@ -177,12 +177,13 @@ def _doubts(rows: Records) -> Iterator[str]:
             "speak only for the rest. Look at what was left out on the run's page."
         )
     reported, leeway = (_mean_flux(rows[is_used], column) for column in ("reported", "leeway"))
-    # A stop has a mean flux of its own, however much ran on into it.
-    over_used, over_all = _mean_flux(rows[is_used]), _mean_flux(rows[rows["use"] != "stopped"])
+    # A stop has a mean flux of its own, and so has a step that lies partly in another phase.
+    running = (rows["use"] != "stopped") & (rows["rule"] != RULES[Rule.PHASE_CHANGE][1])
+    over_used, over_all = _mean_flux(rows[is_used]), _mean_flux(rows[running])
     if abs(reported - over_used) > _MOST_APART * over_used + leeway:
         plain, cause = over_used, "over the same time, so the smoothing of its readings is in doubt"
     elif not too_much and abs(reported - over_all) > _MOST_LEFT_OUT * over_all + leeway:
-        rule = _by_rule(rows[~is_used & (rows["use"] != "stopped")], "metered_s").idxmax()
+        rule = _by_rule(rows[~is_used & running], "metered_s").idxmax()
         plain, cause = over_all, f'while filtering, with what was left out as "{rule}"'
     else:
         return

@@ -128,6 +128,7 @@ def _sound_steps(raw: Increments, fate: Indices) -> tuple[Increments, Array, flo
     smooth[smooth] = ~(_leaps if raw.are_sparse else _jumps)(raw[smooth], noise[smooth])
     if smooth.any() and not raw.are_sparse:
         smooth[smooth] = ~_waits(raw[smooth], noise[smooth], scatter[smooth], fate)
+    stood = ~smooth & (np.abs(raw.gain) <= _SIGMAS / 2 * np.sqrt(2) * scatter)
     steps, raw_noise, noise = raw[smooth], float(noise.max()), noise[smooth]
     if len(steps):
         steps, noise = _averaged(steps, noise, scatter[smooth], clear_time(steps, noise))
@@ -136,7 +137,7 @@ def _sound_steps(raw: Increments, fate: Indices) -> tuple[Increments, Array, flo
         if not (raw.are_few or raw.are_sparse):
             keep[keep] = ~_excursions(steps[keep], noise[keep])
         steps, noise = steps[keep], noise[keep]
-    _mark(fate, raw[~smooth & (raw.gain == 0)], STILL)
+    _mark(fate, raw[stood], STILL)
     _mark(fate, raw[falls], FELL)
     return steps, noise, raw_noise
 

@@ -27,6 +27,8 @@ _DRIFTING, UNSETTLED = 0.005, 0.02
 # A drift must be so many times its error; fewer will do where it goes on from a certain one.
 _SIGNIFICANT, _SIGNIFICANT_AFTER_DRIFT = 3.0, 1.0
 _FEWEST_FOR_DRIFT = 4
+# So few points often agree by chance, so their error is at least what the whole phase shows.
+_FEW_IN_A_QUARTER = 4
 # Pressure and flux that both span this factor were stepped on purpose.
 _STEPPED = 1.2  # the 90th percentile over the 10th
 _FOLLOWS = 0.8  # the correlation from which flow follows pressure, as noise does not
@@ -87,8 +89,9 @@ def _drift(series: Conductances) -> tuple[float, float]:
     change = before - after
     # A level's own error takes a steep drift for noise that lingers, and would hide it.
     se = min(change.se, 2 * white_error(series[-2 * quarter :], quarter))
+    alone = max(se, white_error(series, quarter)) if quarter <= _FEW_IN_A_QUARTER else se
     earlier = (level(series[:quarter]) - after).value * np.sign(change.value)
-    goes_on = earlier > 2 * _SIGNIFICANT * se
-    if not abs(change.value) > (_SIGNIFICANT_AFTER_DRIFT if goes_on else _SIGNIFICANT) * se:
+    goes_on = earlier > 2 * _SIGNIFICANT * alone
+    if not abs(change.value) > (_SIGNIFICANT_AFTER_DRIFT * se if goes_on else _SIGNIFICANT * alone):
         return 0.0, np.inf
     return 2 * change.value / after.value, 2 * float(fourth.seconds.mean() - third.seconds.mean())
