@@ -83,7 +83,7 @@ def _fit_phase(run: Run, phase: FeedPhase, steps: list[int]) -> list[Fit]:
     osmotic = _osmotic_family(run, phase)
     rise = rise or concentration_rise(run, phase)
     described = any(isinstance(o, Candidate) for o in (*limiting.outcomes, *osmotic.outcomes))
-    rival_cause = rise.evidence if rise.matters and not described else ""
+    rival_cause = rise.evidence if rise.matters and not described else _cooling(phase)
     if steps.count(phase.number) > 1:
         rival_cause = "polarisation grows from step to step"
     declining = _declining_family(run, phase, rise, described, plain=bool(steps))
@@ -178,6 +178,15 @@ def _declining_family(
     extended = not (plain or (rise.matters and (described or rise.analysed)))
     table = fit_blocking_laws(record.time, record.flux, record.pressure, extended=extended)
     return _Family(list(table["fit"]), remarks)
+
+
+def _cooling(phase: FeedPhase) -> str:
+    """In words, a `NOTICEABLE` rise in viscosity that explains half the loss of permeability."""
+    warm = phase.temperature[np.isfinite(phase.temperature)]
+    thickened = change(np.asarray(viscosity(warm)))
+    if thickened <= max(NOTICEABLE, change(phase.flux / phase.driving) / 2) or warm[-1] > warm[0]:
+        return ""
+    return "the feed cooled"
 
 
 def _drifts(phase: FeedPhase, pressure: Array) -> list[str]:
