@@ -125,7 +125,8 @@ def follow(run: Run, components: list[Samples]) -> Observed:
     """Raises NotApplicable for a run whose tank cannot be followed."""
     plan, programme = run.plan, planned_programme(run.plan)
     flux = Series(plan.column("elapsed_s"), run.flux)
-    vessel = collected(plan.sheet, plan.timeline, run.signals)
+    # It is the readings that were flagged as no flow that show a stop.
+    vessel = collected(plan.sheet, plan.timeline, {**run.signals, **run.permeate})
     tank = follow_tank(plan.sheet, programme, flux, vessel)
     return Observed(run, programme, tank, {s.name: s for s in placed(components, programme, tank)})
 
