@@ -108,12 +108,14 @@ def compute_batch(
 def _why_open(sheet: RunSheet, timeline: Timeline, signals: Mapping[str, Signal]) -> str:
     if sheet.finished is not None:
         return "" if sheet.finished else "its sheet says so"
+    is_quiet = now_us() - timeline.last_us >= QUIET_US
     if not sheet.phase:
-        return "its last reading is under an hour old" * (now_us() - timeline.last_us < QUIET_US)
+        return "its last reading is under an hour old" * (not is_quiet)
     end_us = sheet.spans(timeline)[-1].end_us
     sources = [signals[name] for name in FLUX_SOURCES if name in signals] or signals.values()
     # The reading that would have fallen on the phase's very end is not waited for.
     reach = [s.time_us[-1] + max(2 * s.step_us, SECOND_US) for s in sources if len(s.time_us)]
-    if max(reach, default=0) >= end_us:
+    # Nor is the rest of a minute, to which times are noted, once the logs have gone quiet.
+    if max(reach, default=0) + 60 * SECOND_US * is_quiet >= end_us:
         return ""
     return f"its logs stop before the last phase ends, {shown(end_us, sheet.zone)}"
