@@ -12,12 +12,15 @@ from numpy.typing import NDArray
 
 from foulwatch.ingest.logs import CLOCK_RESET, LogTable
 from foulwatch.ingest.windows import Window
-from foulwatch.units import DAY_US
+from foulwatch.units import DAY_US, UNCHANGED, Conversion
 
 Mask = NDArray[np.bool_]
 OUT_OF_ORDER = "out of time order"
 _MISPLACED = (OUT_OF_ORDER, CLOCK_RESET)
 _MOST_STRAYS = 3
+_DIGITS = 10.0 ** -np.arange(7)
+_FEWEST_ROUNDED, _MOSTLY_ROUNDED = 3, 0.8  # rows, and their share of those that clash
+_SAMPLE = 2000
 
 
 @dataclass(frozen=True)
@@ -102,11 +105,15 @@ def digest(table: LogTable, with_time: bool = True) -> int:
 
 
 def merge(
-    tables: Sequence[LogTable], channels: Sequence[str], window: Window
+    tables: Sequence[LogTable],
+    channels: Sequence[str],
+    window: Window,
+    units: Mapping[str, Conversion] | None = None,
 ) -> tuple[MergedLog, list[int]]:
     """The rows of sorted tables in and around a window, each distinct row once.
 
     Also returns, for each table, how many of its rows inside the window were mere repeats.
+    `units` are those that the files are written in, and so rounded in.
     """
     hold_us = max((table.hold_us for table in tables), default=0)
     seen = window.with_margin(hold_us)
@@ -125,6 +132,8 @@ def merge(
 
     order = np.argsort(time_us, kind="stable")
     repeated = _exact_repeats(order, time_us, values)
+    if not hold_us:  # on change, two rows at one time are the old value and the new
+        repeated[_rounded_repeats(order[~repeated[order]], time_us, values, units or {})] = True
     origin = np.repeat(np.arange(len(parts)), [len(part.time_us) for part in parts])
     inside = (time_us >= window.start_us) & (time_us < window.end_us)
     counts = np.bincount(origin[repeated & inside], minlength=len(parts)).tolist()
@@ -155,3 +164,51 @@ def _exact_repeats(
     repeated = np.zeros(len(time_us), dtype=bool)
     repeated[sharing[grouped[1:][equal]]] = True
     return repeated
+
+
+def _rounded_repeats(
+    order: NDArray[np.int64],
+    time_us: NDArray[np.int64],
+    values: Mapping[str, NDArray[np.float64]],
+    units: Mapping[str, Conversion],
+) -> NDArray[np.int64]:
+    """Rows that are an earlier one with more or fewer decimals, which is given the finer values.
+
+    Two true readings may look so by chance, so `_MOSTLY_ROUNDED` of the rows that clash must.
+    """
+    times = time_us[order]
+    shared = np.flatnonzero(np.diff(times) == 0) + 1
+    later, first = order[shared], order[np.searchsorted(times, times[shared])]
+
+    def written(name: str, rows: NDArray[np.int64]) -> NDArray[np.float64]:
+        return np.asarray(units.get(name, UNCHANGED).from_si(values[name][rows]))
+
+    def alike(every: int) -> Mask:
+        pairs = ((written(n, first[::every]), written(n, later[::every])) for n in values)
+        return np.asarray(np.logical_and.reduce([_same_but_rounded(*pair) for pair in pairs]))
+
+    if len(later) < _FEWEST_ROUNDED or alike(len(later) // _SAMPLE + 1).mean() < _MOSTLY_ROUNDED:
+        return later[:0]
+    same = alike(1)
+    later, first = later[same], first[same]
+    for name, column in values.items():
+        digit = _last_digit(written(name, later))
+        finer = np.flatnonzero(digit < _last_digit(written(name, first)))
+        finer = finer[np.argsort(-digit[finer])]  # of three exports, the finest is written last
+        column[first[finer]] = column[later[finer]]
+    return later
+
+
+def _same_but_rounded(one: NDArray[np.float64], other: NDArray[np.float64]) -> Mask:
+    half_a_digit = 0.5001 * np.maximum(_last_digit(one), _last_digit(other))
+    with np.errstate(invalid="ignore"):
+        return np.asarray((np.abs(one - other) <= half_a_digit) | np.isnan(one) & np.isnan(other))
+
+
+def _last_digit(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The place of each number's last decimal: 1 for a whole number, and 0 beyond `_DIGITS`."""
+    found = np.zeros(len(numbers))
+    with np.errstate(invalid="ignore"):
+        for digit in _DIGITS[::-1]:
+            found[np.abs(numbers - np.rint(numbers / digit) * digit) < _DIGITS[-1] / 100] = digit
+    return found

@@ -207,7 +207,9 @@ class RunLogs:
         for log, spec in enumerate(self.sheet.log):
             of_log = [source for source in self.sources if source.log == log]
             near = [s for s in of_log if number is None or str(number) in s.digests]
-            merged, repeats = merge([self.table(s) for s in near], list(spec.channels), window)
+            units = {n: self.sheet.conversion(n, c) for n, c in spec.channels.items() if c.unit}
+            tables = [self.table(source) for source in near]
+            merged, repeats = merge(tables, list(spec.channels), window, units)
             logs.append(merged)
             counts = {id(source): count for source, count in zip(near, repeats, strict=True)}
             for source in of_log:
