@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -127,6 +128,14 @@ def without_nan(row: Mapping[str, Any]) -> dict[str, Any]:
 def replace_notes(connection: Connection, run_id: int, scope: str, notes: Sequence[Note]) -> None:
     rows = [{"kind": note.kind, "message": note.message} for note in dict.fromkeys(notes)]
     replace_rows(connection, tables.note, rows, run_id=run_id, scope=scope)
+
+
+def warnings_by_scope(connection: Connection, run_id: int) -> dict[str, list[str]]:
+    note, found = tables.note.c, defaultdict(list)
+    query = select(note.scope, note.message).where(note.run_id == run_id, note.kind == "warning")
+    for scope, message in connection.execute(query):
+        found[scope].append(message)
+    return dict(found)
 
 
 def replace_conditions(

@@ -11,7 +11,8 @@ from foulwatch.db.alerts import sync_alerts
 from foulwatch.db.cycles import cycles_beside_cleanings, load_cycles
 from foulwatch.db.database import Connection
 from foulwatch.db.findings import save_finding
-from foulwatch.db.runs import StoredRun, replace_notes, stored_runs
+from foulwatch.db.runs import StoredRun, replace_notes, stored_runs, warnings_by_scope
+from foulwatch.ingest.windows import STRETCH_DAYS
 from foulwatch.modeling.prediction.model import Fit
 from foulwatch.modeling.trains.alerts import KINDS, train_alerts
 from foulwatch.modeling.trains.analysis import SHOWN_DAYS, TrainAnalysis, analyse_train
@@ -82,4 +83,6 @@ def _analysed(connection: Connection, run: StoredRun) -> tuple[pd.DataFrame, Tra
         gains = cycle_gains(cycles_beside_cleanings(connection, run.id), logged, run.sheet)
     else:
         gains = {}
-    return days, analyse_train(days, logged, run.sheet, by_stage, gains)
+    stored = warnings_by_scope(connection, run.id)
+    warned = {d: stored.get(f"stretch {d.toordinal() // STRETCH_DAYS}", []) for d in days.index}
+    return days, analyse_train(days, logged, run.sheet, by_stage, gains, warnings=warned)

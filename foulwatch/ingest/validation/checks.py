@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -16,16 +16,18 @@ from foulwatch.ingest.logs import NO_READING
 from foulwatch.ingest.merging import MergedLog, trusted_times
 from foulwatch.ingest.validation.dropouts import dropouts, never_reads, still_dead
 from foulwatch.ingest.validation.gaps import missing
-from foulwatch.ingest.validation.on_change import as_held, unheld_changes
+from foulwatch.ingest.validation.on_change import as_held, held_outages, unheld_changes
 from foulwatch.ingest.validation.redundancy import PRESSURE_RISES, TOO_SALTY, UNBALANCED, breaches
 from foulwatch.ingest.validation.series import (
     FILTERING,
     FLOWS,
+    METERED,
     Instants,
     Mask,
     Series,
     Values,
     stretches,
+    typical,
 )
 from foulwatch.ingest.validation.spikes import spikes
 from foulwatch.ingest.validation.stuck import stuck
@@ -47,6 +49,7 @@ _OPEN_OUTLETS = {
 }
 _STANDING_FLUX = 0.3 * LMH
 _NEXT_TO_ZERO = 0.05  # of a channel's usual reading
+_OTHER_UNIT, _FEWEST_ODD = 10, 10  # times the other readings, and readings
 _DEAD_SHARE = 0.02  # of a channel's readings; from here on a dead sensor is warned of
 _CLASHING_SHARE, _MANY_CLASHES = 0.05, 20  # of a channel's readings, and their number
 
@@ -86,7 +89,9 @@ def validate(
         mode = found.sound["mode"]
         codes = [code for kind in ("feed", "water", "rinse") for code in sheet.modes.codes(kind)]
         found.sound[FILTERING] = Series(mode.time_us, np.isin(mode.values, codes).astype(float))
-    found.leave_out(STUCK, _dead(found.sound, sheet, earlier))
+    dead = _dead(found.sound, sheet, earlier)
+    found.warnings += _larger_meters(found.sound, dead)
+    found.leave_out(STUCK, dead)
     for name, effect in _OPEN_OUTLETS.items():
         if sheet.type == "continuous" and never_reads(name, found.sound):
             found.warnings.append(
@@ -100,7 +105,8 @@ def validate(
     has_rows = any(len(log.time_us[window.rows(log.time_us)]) for log in logs)
     notes = [Note("warning", text) for text in dict.fromkeys(found.warnings) if has_rows]
     watched = {n: _for_limits(possible[n], found.channels[n], sheet.channel(n)) for n in possible}
-    return Validated(found.channels, found.flags, [*notes, *unheld_changes(sheet, logs)], watched)
+    notes += [*unheld_changes(sheet, logs), *held_outages(sheet, logs, found.sound)]
+    return Validated(found.channels, found.flags, notes, watched)
 
 
 def _for_limits(possible: Series, sound: Series, channel: Channel) -> Series:
@@ -157,7 +163,7 @@ class _Findings:
         elif reason == _REPEATED and count > max(_CLASHING_SHARE * len(failed), _MANY_CLASHES):
             self.warnings.append(
                 "Many rows share a time and disagree, so they are left out: see the flags "
-                f'"{reason}". Exports may overlap that were rounded or averaged differently, or '
+                f'"{reason}". Exports may overlap that were averaged differently, or '
                 "the rows may be of several trains, or a 12-hour clock may lack its AM and PM."
             )
 
@@ -188,6 +194,19 @@ def _dead(
         if flag.reason == STUCK and flag.channel in dead:
             dead[flag.channel] |= still_dead(flag.channel, sound, flag)
     return {name: sound[name].time_us[rows] for name, rows in dead.items()}
+
+
+def _larger_meters(sound: Mapping[str, Series], dead: Mapping[str, Instants]) -> Iterator[str]:
+    """A flow that is flagged as far too high, and yet moves, is no logger's code for no reading."""
+    for name in (name for name in METERED if len(dead.get(name, ())) >= _FEWEST_ODD):
+        odd = np.isin(sound[name].time_us, dead[name])
+        high, rest = sound[name][odd], sound[name][~odd]
+        if high.scatter and typical(high.values) > _OTHER_UNIT * rest.working_level > 0:
+            yield (
+                f"For a time `{name}` reads over ten times its working level at the usual "
+                "pressure, and is flagged. If the flow meter was swapped for one of another unit "
+                "or range, its files need a [[log]] of their own."
+            )
 
 
 def _row_rules(sheet: RunSheet, log: MergedLog) -> Rules:

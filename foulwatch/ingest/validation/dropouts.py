@@ -42,6 +42,8 @@ _FEWEST_BESIDE = 10
 _MOSTLY = 0.8
 _RECURRING = 10  # so many zeros in a flow or pressure are part of how the plant is run
 _LEAST_DROPOUT = 4  # equal readings; fewer are a spike
+_SAMPLED_US = 3 * _HOUR_US  # readings further apart seldom stand for an instant
+_CAUGHT = 3  # so many zeros among such readings are backwashes
 _LEAST_DEAD = 10  # equal readings; fewer are never unlikely enough
 _DEAD_IN_A_TRAIN_US = 6 * _HOUR_US
 _BY_CHANCE = 1e-11
@@ -164,6 +166,8 @@ def _without_signal(name: str, channels: Channels, is_train: bool) -> Mask:
         return none
     if recurring or name in METERED:
         dead &= for_an_hour  # a flush, a backwash or a relaxation looks the same
+    if name == "tmp" and dead.sum() >= _CAUGHT and SLOWEST_STEP_US < series.step_us < _SAMPLED_US:
+        dead &= at_work >= _LEAST_DROPOUT  # an hourly reading may be of a backwash
     return spanned(len(series), first[dead], after[dead])
 
 

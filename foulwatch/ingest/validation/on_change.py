@@ -14,9 +14,10 @@ from foulwatch.ingest.validation.series import (
     HYDRAULIC,
     Instants,
     Series,
+    permeating,
 )
 from foulwatch.sheet.run import RunSheet
-from foulwatch.units import SECOND_US
+from foulwatch.units import HOUR, SECOND_US
 
 # Each divides a day, so that the instants of a grid do not depend on where it begins.
 _GRID_STEPS_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600)
@@ -28,6 +29,7 @@ _SILENCES = 5
 _UNEVEN = 0.4  # of the steps
 _BY_HAND_US = 15 * 60 * SECOND_US
 _FEW = 10  # readings
+_OUTAGE_US, _OUTAGE_STEPS, _MANY_ROWS = 2 * HOUR * SECOND_US, 20, 200
 _IN_FIGURES = (*HYDRAULIC, *CUMULATIVE, *CONDUCTIVITIES, "temperature")
 
 
@@ -104,6 +106,34 @@ def unheld_changes(sheet: RunSheet, logs: Sequence[MergedLog]) -> Iterator[Note]
                 f"{spec.file} seems to hold a value only when it changes. Its steady hours then "
                 "count as gaps, so hours, volumes and medians are off. If that is so, add "
                 'hold = "8 h" to its [[log]], with the longest time that a value may stand.',
+            )
+
+
+def held_outages(
+    sheet: RunSheet, logs: Sequence[MergedLog], channels: Mapping[str, Series]
+) -> Iterator[Note]:
+    """A warning for each log whose `hold` carries a running plant through a likely outage.
+
+    Every tag is silent for `_OUTAGE_US`, and for `_OUTAGE_STEPS` times the step that 99 % of the
+    log's steps at work stay within.
+    """
+    for spec, log in zip(sheet.log, logs, strict=True):
+        if log.hold_us < _OUTAGE_US or log.values.keys().isdisjoint(HYDRAULIC):
+            continue
+        steps = np.diff(log.time_us)
+        if steps.max(initial=0) < _OUTAGE_US:
+            continue
+        middles = log.time_us[:-1] + np.minimum(steps, log.hold_us) // 2
+        steps = steps[permeating(channels, middles) & (steps > 0)]
+        if len(steps) < _MANY_ROWS:
+            continue
+        if steps.max() > max(_OUTAGE_US, _OUTAGE_STEPS * np.quantile(steps, 0.99)):
+            yield Note(
+                "warning",
+                f"Every tag of {spec.file} falls silent for hours while permeate flows, which is "
+                "far longer than at other times. Its last values are held meanwhile. If that was "
+                "an outage, those days' hours and figures are made up: shorten `hold`, or add an "
+                "[[exclusion]].",
             )
 
 

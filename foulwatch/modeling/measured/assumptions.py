@@ -12,6 +12,7 @@ from foulwatch.common.records import Flag, Note
 from foulwatch.modeling.measured.flux import INTERRUPTIONS, Points
 from foulwatch.modeling.measured.groups import ratio, run_share, runs_of
 from foulwatch.modeling.measured.phases import listed
+from foulwatch.modeling.measured.plant_doubts import HIDDEN_STOPS
 from foulwatch.modeling.measured.rig import Rig, flux_source, knows_recovery, knows_salinity, states
 from foulwatch.modeling.measured.stages import has_stage_flows, has_stage_pressures, unlogged
 from foulwatch.modeling.measured.stops import BY_HAND_S, LEAST_PLANT_FLUX, no_pressure
@@ -52,7 +53,7 @@ def notes_on(points: Points, opens_run: bool = True) -> list[Note]:
         warnings.append(
             "There are many brief jumps in pressure. If they are backwashes or pauses, the "
             "permeate total does not show them, and flux and permeability are low by their share "
-            "of the time. Map a flow, or log the total more often."
+            f"of the time. {HIDDEN_STOPS}"
         )
     return [Note("assumption", text) for text in assumed] + [Note("warning", w) for w in warnings]
 

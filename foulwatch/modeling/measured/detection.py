@@ -22,11 +22,13 @@ from foulwatch.modeling.measured.phases import (
 from foulwatch.modeling.measured.rig import NO_SIGNAL, Rig, flux_source
 from foulwatch.modeling.measured.stops import (
     LEAST_PLANT_FLUX,
+    LONGEST_BACKWASH_S,
     METER_OFFSET,
     dips,
     is_at_rest,
     no_flow,
     no_pressure,
+    on_a_smaller_scale,
     operating_level,
     reads_suction,
 )
@@ -40,7 +42,6 @@ _CLOSING_S = 60.0
 _REVERSED_SHARE = 0.1  # of the working level: a reverse flow beyond a meter's offset
 _FAINT_SHARE, _MOST_FLICKERS = 0.2, 10  # of the working level, and readings in a row
 _SAME_PERMEABILITY = 0.25  # relative: within this of the usual, the pressure explains the flow
-_LONGEST_BACKWASH_S = 600.0
 _SHORTEST_DRAW_S = 8.0
 _SHORTEST_STOP_S = 90.0
 # A vessel is drained many times faster than a backwash draws from it.
@@ -74,7 +75,10 @@ def _kinds(name: str, source: Signal, signals: Mapping[str, Signal], sheet: RunS
         tmp = -tmp
     back = _reversed(flux) | (gauged & _reversed(tmp))
     if gauged:
-        off |= no_pressure(tmp, ~off if is_metered else None)
+        low = no_pressure(tmp, ~off if is_metered else None)
+        if is_train and is_metered:
+            low &= ~on_a_smaller_scale(tmp, flux, ~off, low, step_s)
+        off |= low
     off |= dips(flux, tmp if gauged else np.full(len(tmp), np.nan), ~off, step_s, is_train)
     if is_metered:
         flickers = _flickers(flux, off) | is_train & _flickers(flux, off | (flux > METER_OFFSET))
@@ -85,9 +89,9 @@ def _kinds(name: str, source: Signal, signals: Mapping[str, Signal], sheet: RunS
         still, drawn = _balance_stops(as_mass(name, source), off if gauged else None)
         off, back = off | still, back | drawn
     off |= back
-    brief = _run_seconds(off, known.time_us) <= _LONGEST_BACKWASH_S
+    brief = _run_seconds(off, known.time_us) <= LONGEST_BACKWASH_S
     # A backwash takes in the pauses for valves around it. Daily readings cannot show one.
-    back = np.where(brief, run_share(off, back) > 0, back) & (step_s <= _LONGEST_BACKWASH_S)
+    back = np.where(brief, run_share(off, back) > 0, back) & (step_s <= LONGEST_BACKWASH_S)
     return np.where(off, np.where(back, BACKWASH, IDLE), FEED)
 
 

@@ -32,6 +32,7 @@ from foulwatch.modeling.measured.stops import (
     dips,
     no_flow,
     no_pressure,
+    on_a_smaller_scale,
     operating_level,
 )
 from foulwatch.modeling.measured.transients import ramps
@@ -153,7 +154,10 @@ def _rules(points: Points, step_s: float) -> Indices:
     for member in filter(np.any, members):
         flux, tmp = points.flux[member], rig.tmp[member]
         flowing = (flux > 0) & ~no_flow(flux, tmp, step_s, is_total=rig.spans is not None)
-        running = flowing & ~no_pressure(tmp, flowing)
+        low = no_pressure(tmp, flowing)
+        if is_train:
+            low &= ~on_a_smaller_scale(tmp, flux, flowing, low, step_s)
+        running = flowing & ~low
         dipped = dips(flux, tmp, running, step_s, is_train)
         # The user says that this is filtration, and a gauge agrees: the meter may be at fault.
         pressed = (tmp > 0) & (tmp > operating_level(tmp[running]) / 2) & is_gauged & running.any()

@@ -14,11 +14,13 @@ from foulwatch.channels import PRESSURES
 from foulwatch.modeling.measured.groups import share_near
 from foulwatch.modeling.measured.phases import BACKWASH, CLEAN, PERMEATING, Phases
 from foulwatch.modeling.measured.rig import Rig
+from foulwatch.modeling.measured.stops import backpulses
 from foulwatch.modeling.numerics.signals import GAP_STEPS, Array, Indices, Instants, Mask, Signal
 from foulwatch.units import HOUR, SECOND_US
 
 # A step may gain this many times the usual amount beside a fall, and so many times anywhere.
 _PLAUSIBLE_BESIDE_FALL, _PLAUSIBLE = 3.0, 20.0
+_SAMPLED_US = 3 * HOUR * SECOND_US  # readings further apart seldom stand for an instant
 
 
 class Rule(IntEnum):
@@ -87,6 +89,9 @@ def metered_ledger(source: Signal, rig: Rig, flux: Array, rule: Indices) -> Ledg
         (rig.phase[reading] == phase) | np.isnan(shown), rule[reading], Rule.PHASE_CHANGE
     )
     rules = _by_phase(np.where(silent, Rule.NO_DATA, own), phase, rig)
+    if is_train and source.step_us < _SAMPLED_US:
+        pulsed = backpulses(flux, rig.tmp, source.step_us / SECOND_US)[reading]
+        rules[pulsed & ((rules == Rule.STOPPED) | (rules == Rule.NO_PRESSURE))] = Rule.BACKWASH
     return _closed(edges, rules, np.where(silent, np.nan, shown), shown, np.zeros(len(shown)), rig)
 
 

@@ -18,7 +18,7 @@ from foulwatch.modeling.measured.phases import BACKWASH, CLEAN, FEED, listed
 from foulwatch.modeling.measured.rig import Rig, flux_source
 from foulwatch.modeling.measured.stairs import flicker
 from foulwatch.modeling.measured.stops import STOP_SHARE, operating_level
-from foulwatch.modeling.numerics.signals import Indices
+from foulwatch.modeling.numerics.signals import Array, Indices
 from foulwatch.units import BAR, DAY_US, HOUR, SECOND_US
 
 _SAMPLE = 5000  # readings: enough for a median, and quick
@@ -34,12 +34,22 @@ _TRICKLE, _MANY_TRICKLES = 0.1, 0.2  # of the working flux, and the share of the
 _METER_ERRORS, _MANY_DAYS = 0.1, 0.05  # of the volume, and the share of the record
 _SHOWS_PAUSES_US = 120 * SECOND_US
 _SELDOM_US = 4 * HOUR * SECOND_US
+_SWAPPED_US, _QUIET = DAY_US, 0.1  # for so long, with noise under this share
+_ZIGZAG, _MOSTLY, _MANY = 0.1, 0.7, 100  # of the value, of the readings, and their number
+
+# Words by which a train's analysis knows the warnings that put a sensor in doubt.
+HIDDEN_STOPS = "Map a flow, or log the total more often."
+METERS_DIFFER = "and the rise of `permeate_volume` differ by over a tenth"
+COARSE_GAUGE = "is logged in steps of over a tenth of the TMP"
 
 
 def plant_doubts(points: Points) -> list[Note]:
     if not len(points.flux):
         return []
-    checks = (_offset_gauge, _coarse_gauge, _hot_wash, _trickle, _seldom_total, _meter_and_total)
+    checks = (
+        *(_offset_gauge, _coarse_gauge, _hot_wash, _trickle),
+        *(_seldom_total, _meter_and_total, _smaller_meter, _zigzag),
+    )
     return [Note("warning", text) for check in checks for text in check(points)]
 
 
@@ -99,9 +109,8 @@ def _coarse_gauge(points: Points) -> Iterator[str]:
     for name in (name for name in names if name in rig.signals and len(working)):
         if flicker(np.abs(rig.signals[name].values)) > _COARSE * np.median(working):
             yield (
-                f"`{name}` is logged in steps of over a tenth of the TMP, so permeability may be "
-                "off by half such a step, and one step can pass for a cleaning. Log it with more "
-                "digits."
+                f"`{name}` {COARSE_GAUGE}, so permeability may be off by half such a step. Log it "
+                "with more digits."
             )
 
 
@@ -142,8 +151,7 @@ def _seldom_total(points: Points) -> Iterator[str]:
     if name in CUMULATIVE and source.step_us >= _SELDOM_US:
         yield (
             f"`{name}` is read hours apart, and the train is taken to have run all the while. If "
-            "it stood, flux and permeability are low by that share of the time, and longer "
-            "running can pass for a cleaning. Map a flow, or log the total more often."
+            "it stood, flux and permeability are low by that share of the time. " + HIDDEN_STOPS
         )
 
 
@@ -172,6 +180,52 @@ def _meter_and_total(points: Points) -> Iterator[str]:
     off = np.abs(excess) if source.step_us <= _SHOWS_PAUSES_US else excess
     if np.mean(off > _METER_ERRORS) > _MANY_DAYS:
         yield (
-            f"On some days `{name}` and the rise of `permeate_volume` differ by over a tenth. Flux "
-            f"is taken from `{name}`: check the range and the unit of both."
+            f"On some days `{name}` {METERS_DIFFER}. Flux is taken from `{name}`: check the range "
+            "and the unit of both."
+        )
+
+
+def _smaller_meter(points: Points) -> Iterator[str]:
+    """A flow that is taken for a stop, but is a quiet signal under the working pressure."""
+    rig = points.rig
+    name, source = flux_source(rig.signals, rig.sheet)
+    if name in (*CUMULATIVE, *PRESSURES) or not len(working := rig.tmp[rig.tmp > 0]):
+        return
+    known = source.usable()
+    rows = _sample(np.arange(len(known.values)))
+    flow = known.values[rows]
+    rows = rows[(flow > 0) & (flow < STOP_SHARE * operating_level(flow))]
+    tmp = Rig(rig.signals, rig.sheet, listed([]), known.time_us[rows]).tmp
+    pressed = rows[np.abs(tmp / np.median(working) - 1) < 0.5]
+    lasting_us = len(pressed) / len(flow) * len(known.values) * source.step_us
+    if len(pressed) < _FEWEST or lasting_us < _SWAPPED_US:
+        return
+    faint, time_us = known.values[pressed], known.time_us[pressed]
+    quiet = 0 < np.median(np.abs(np.diff(faint))) < _QUIET * np.median(faint)
+    if quiet and np.isin(time_us, rig.time_us).mean() < 0.5:
+        yield (
+            f"For a day or more `{name}` is under {STOP_SHARE:.0%} of its working level at the "
+            "working pressure, and that time is left out. If the flow meter was swapped for one of "
+            "another unit or range, its files need a [[log]] of their own."
+        )
+
+
+def _zigzag(points: Points) -> Iterator[str]:
+    """No membrane is run at two levels in turn, from each reading to the next."""
+    if len(points.flux) < _MANY or points.rig.spans is not None:
+        return
+    three = _sample(np.arange(len(points.flux) - 2)) + np.arange(3)[:, None]
+
+    def alternates(first: Array, second: Array, third: Array) -> bool:
+        step = np.abs(second - first)
+        back = (step > _ZIGZAG * np.minimum(first, second)) & (np.abs(third - first) < step / 3)
+        return bool(np.mean(back) > _MOSTLY)
+
+    flux = points.flux[three]
+    if alternates(*flux) or alternates(*points.rig.tmp[three]):
+        yield (
+            "Flow or pressure goes to and fro between two levels with every reading. If the rows "
+            "are of two trains, the figures are those of neither: choose one with `where`, or "
+            "export each alone. If they are averages that take in pauses or backwashes, the flux "
+            "is a net flux, and too low: export single readings."
         )

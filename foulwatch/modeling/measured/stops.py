@@ -16,7 +16,7 @@ from foulwatch.modeling.measured.groups import (
     share_near,
 )
 from foulwatch.modeling.numerics.signals import Array, Mask
-from foulwatch.units import LMH
+from foulwatch.units import HOUR, LMH
 
 # A flow or pressure under this share of its working level is next to nothing.
 STOP_SHARE = 0.03
@@ -36,6 +36,9 @@ _SWINGING, _SWING_DEPTH = 0.25, 0.8
 _EXPLAINED = 1.25
 _NOISE_REACH = 2.5  # standard deviations: noise alone gives no higher level
 _NEAR_ZERO, _CROWDED = 0.3, 0.1  # of the level, and the share of readings that noise has below that
+LONGEST_BACKWASH_S = 600.0
+_MOST_CAUGHT, _RECURRING = 3, 3  # readings in a row that may each meet a backwash, and backwashes
+_LASTING_S, _QUIET = 12 * HOUR, 0.1  # a gauge's signal: for so long, with noise under this share
 _FOLLOWED = 0.6  # the correlation with the witness from which a signal is real
 
 
@@ -126,6 +129,39 @@ def no_pressure(tmp: Array, flowing: Mask | None = None) -> Mask:
     # The upper quartile, so that a gauge that was dead for half the time does not set the level.
     low: Mask = tmp <= STOP_SHARE * np.quantile(working, 0.75)
     return low
+
+
+def on_a_smaller_scale(tmp: Array, flux: Array, flowing: Mask, low: Mask, step_s: float) -> Mask:
+    """Pressure that is `low` only beside a gauge in another unit, before or after it in the record.
+
+    For `_LASTING_S` it is a quiet signal above zero, and drives over half the usual flux.
+    """
+    found, high = np.zeros(len(tmp), bool), np.flatnonzero(flowing & ~low & ~np.isnan(tmp))
+    for side in (slice(high[0]), slice(high[-1] + 1, None)) if len(high) else ():
+        driving = flowing[side] & (tmp[side] > 0)
+        own = tmp[side][driving]
+        if len(own) < max(_LASTING_READINGS, _LASTING_S / max(step_s, 1e-3)):
+            continue
+        quiet = np.median(np.abs(np.diff(own))) < _QUIET * np.median(own)
+        if quiet and np.ptp(own) and np.median(flux[side][driving]) > np.median(flux[high]) / 2:
+            found[side] = ~no_pressure(tmp[side], flowing[side])
+    return found
+
+
+def backpulses(flux: Array, tmp: Array, step_s: float) -> Mask:
+    """Brief, recurring flow with no pressure behind it: backwashes that a meter shows as forward.
+
+    Each lasts up to `LONGEST_BACKWASH_S`, or `_MOST_CAUGHT` readings.
+    """
+    flowing = flux > _AT_WORK * operating_level(flux)
+    found = flowing & no_pressure(tmp, flowing)
+    if not found.any():
+        return found
+    first, last = extents(found)
+    found &= last - first < max(LONGEST_BACKWASH_S / max(step_s, 1e-3), _MOST_CAUGHT)
+    many = np.count_nonzero(np.diff(found, prepend=False) & found) >= _RECURRING
+    # Where most flow has no pressure, it is the gauge that is in doubt.
+    return found & (many and np.count_nonzero(found) < np.count_nonzero(flowing) / 2)
 
 
 def dips(flux: Array, tmp: Array, running: Mask, step_s: float, is_train: bool) -> Mask:

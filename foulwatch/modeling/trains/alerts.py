@@ -30,11 +30,14 @@ def train_alerts(analysis: TrainAnalysis, sheet: RunSheet) -> list[Alert]:
     last = analysis.last_recovery
     since = f"{last.day:%Y-%m-%d}" if last else "the start"
     caveat = "" if analysis.trend.corrected else " This is not corrected for temperature."
-    findings = (*_thresholds(analysis, sheet), *_fouling(analysis, sheet), *_rises(analysis))
+    findings, lasting = [*_thresholds(analysis, sheet)], []
+    if not analysis.prospect.doubted:
+        findings += [*_cheapest_day(analysis, sheet), *_fouling(analysis, sheet), *_rises(analysis)]
+        lasting = [*_membranes(analysis)]
     keyed = [(kind, f"{what} since {since}", day, text) for kind, what, day, text in findings]
     return [
         Alert(kind, key, to_us(day.date(), sheet.zone), message + caveat)
-        for kind, key, day, message in (*_membranes(analysis), *keyed)
+        for kind, key, day, message in (*lasting, *keyed)
     ]
 
 
@@ -79,7 +82,10 @@ def _thresholds(analysis: TrainAnalysis, sheet: RunSheet) -> Iterator[_Finding]:
                 f"(90 % range: {crossing_range(crossing)})."
             )
             yield "threshold-near", words, today, message
-    clean, words = analysis.advice[0], "the cheapest day"
+
+
+def _cheapest_day(analysis: TrainAnalysis, sheet: RunSheet) -> Iterator[_Finding]:
+    today, clean, words = analysis.trend.last_day, analysis.advice[0], "the cheapest day"
     if clean.authority == "cost" and clean.day:
         if clean.day <= today:
             message = f"Cleaning is due: by a model's estimate {words} was {clean.day:%Y-%m-%d}."

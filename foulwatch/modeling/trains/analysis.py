@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from foulwatch.common.records import Note
@@ -16,14 +17,14 @@ from foulwatch.modeling.trains.cleanings import Cleaning, find_cleanings, recove
 from foulwatch.modeling.trains.damage import Diagnosis
 from foulwatch.modeling.trains.diagnosis import diagnose
 from foulwatch.modeling.trains.forecast import backtest, ends_in_sudden_drop, forecast_permeability
-from foulwatch.modeling.trains.jumps import lasting_jumps
+from foulwatch.modeling.trains.jumps import SIDE, lasting_jumps
 from foulwatch.modeling.trains.normalised import normalise
 from foulwatch.modeling.trains.periods import FEWEST_DAYS, Period, split_periods
 from foulwatch.modeling.trains.recipes import judged_when_settled
 from foulwatch.modeling.trains.reference import CleaningCycle, split_cycles, stated_reference
-from foulwatch.modeling.trains.rivals import rival_of
+from foulwatch.modeling.trains.rivals import OTHER_UNIT, false_step, is_by_flux, rival_of
 from foulwatch.modeling.trains.signs import Signs, signs_of, stage_days
-from foulwatch.modeling.trains.trend import Trend, trend_of
+from foulwatch.modeling.trains.trend import ONE_DAY, Trend, trend_of
 from foulwatch.sheet.run import RunSheet
 
 SHOWN_DAYS = 14
@@ -35,7 +36,7 @@ class Prospect:
     """Where the train stands since its last recovery cleaning, and where it is heading.
 
     `forecast` runs for `due.HORIZON_DAYS` and assumes no such cleaning; `reason` says why there is
-    none.
+    none. With `doubted`, a sensor has stepped since that cleaning.
     """
 
     forecast: pd.DataFrame | None = None
@@ -43,6 +44,7 @@ class Prospect:
     crossings: list[due.Crossing] = field(default_factory=list)
     rises: list[due.Rise] = field(default_factory=list)
     reason: str = ""
+    doubted: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,17 +84,21 @@ def analyse_train(
     cycle_gains: Mapping[int, float] | None = None,
     *,
     with_forecast: bool = True,
+    warnings: Mapping[pd.Timestamp, Sequence[str]] | None = None,
 ) -> TrainAnalysis:
     """From the daily table, indexed by day, and each logged cleaning phase's start and end.
 
     `stages` is the stages' daily table, with the columns `stage` and `day`. `cycle_gains` is
     what the function of that name gives. A replay of many days is quicker without the forecast.
+    `warnings` holds, by day, those about the readings of its stretch.
     """
     days = days.reindex(columns=DAY_COLUMNS[1:])
     sheet, assumed = _with_process(sheet, days)
     trend, tables = trend_of(days, sheet), stage_days(days, stages)
     signs = signs_of(tables, trend, sheet)
-    jumps = {day: rival_of(signs, day, sheet.desalts) for day in lasting_jumps(trend)}
+    warned = warnings or {}
+    rises = lasting_jumps(trend)
+    jumps = {day: rival_of(signs, day, sheet.desalts, warned.get(day, ())) for day in rises}
     cleanings, notes = find_cleanings(trend, logged, jumps, sheet, cycle_gains or {})
     stated, reference_notes = stated_reference(signs, sheet)
     cycles = split_cycles(signs, cleanings, stated, sheet)
@@ -105,6 +111,15 @@ def analyse_train(
         steps = [*jumps, *lasting_jumps(trend, -1)]
         diagnoses = diagnose(signs, cycles, steps, cleaned=present.empty)
     prospect = _prospect(days, trend, present, signs, cycles, sheet)
+    for day, why in _false_steps(trend, signs, rises, done, warned):
+        message = f"Permeability stepped on {day:%Y-%m-%d}, and {why}."
+        if not any(why in note.message for note in notes):  # else it was said of a jump
+            notes.append(Note("warning", f"{message} Check the sensor."))
+        if not done or day >= done[-1].day:
+            remedy = "Mend the sheet, or exclude the days on one side."
+            gauge_holds = is_by_flux(signs, signs.row(day))
+            kept = [c for c in prospect.crossings if c.name == "tmp" and gauge_holds]
+            prospect = Prospect(crossings=kept, reason=f"{message} {remedy}", doubted=True)
     if with_forecast and not prospect.reason:
         prospect = _foreseen(prospect, days, trend, cycles[-1])
     trouble = obstacle(diagnoses, cycles[-1]) if len(present) else None
@@ -121,6 +136,26 @@ def analyse_train(
         [*notes, *_warnings(days, trend, sheet), *reference_notes, *assumed],
         sheet.desalts,
     )
+
+
+def _false_steps(
+    trend: Trend,
+    signs: Signs,
+    rises: Sequence[pd.Timestamp],
+    done: Sequence[Cleaning],
+    warned: Mapping[pd.Timestamp, Sequence[str]],
+) -> Iterator[tuple[pd.Timestamp, str]]:
+    """The lasting steps that are a sensor's, with the reason. New membranes may make any step."""
+    wide = len(trend.steady) and np.ptp(np.log(trend.steady.to_numpy(float))) > OTHER_UNIT
+    if not (wide or any(warned.values())):
+        return
+    for day in sorted([*rises, *lasting_jumps(trend, -1)]):
+        row = signs.row(day)
+        first, last = signs.days[max(row - SIDE, 0)], day + ONE_DAY
+        beside = [c.kind for c in done if first <= c.day <= last]
+        why = false_step(signs, row, warned.get(day, ()), cleaned=bool(beside))
+        if why and "replacement" not in beside:
+            yield day, why
 
 
 def _with_process(sheet: RunSheet, days: pd.DataFrame) -> tuple[RunSheet, list[Note]]:

@@ -65,7 +65,12 @@ def _measured(opened: OpenedRun, earlier_rm: EarlierRm | None) -> RunResults:
     logged = list(zip(cleaning["start_us"], cleaning["end_us"], strict=True))
     stages = _joined(parts, "stages") if sheet.stage else None
     gains = cycle_gains(whole_cycles(phases), logged, sheet)
-    train = analyse_train(days, logged, sheet, stages, gains)
+    warned = {
+        pd.Timestamp(day): [note.message for note in part.notes if note.kind == "warning"]
+        for part in parts
+        for day in _joined([part], "days")["day"]
+    }
+    train = analyse_train(days, logged, sheet, stages, gains, warnings=warned)
     return RunResults(
         opened,
         parts,
