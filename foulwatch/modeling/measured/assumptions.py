@@ -301,7 +301,10 @@ def _why_no_flux(points: Points) -> Iterator[str]:
         yield (
             f"There is no flux, because `{name}` runs backwards. For a balance under the feed "
             "tank, or a meter that is fitted in reverse, add scale = -1 to the channel."
-        )
+        ) + (
+            " If each row is what one vial or interval collected, do not: the channel needs "
+            "their running total."
+        ) * (name in CUMULATIVE)
     elif name in FLUX_SOURCES[:2] and np.mean((flow > 0) & (flow < least)) > 0.5:
         yield (
             f"The flux stays below {LEAST_PLANT_FLUX / LMH:g} LMH, which is taken as standing "

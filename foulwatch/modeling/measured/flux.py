@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,7 +62,8 @@ _RULES = {
     balance.FELL: Rule.EMPTIED,
 }
 _IDLE = "no flow or no pressure"
-INTERRUPTIONS = (_CUTS[balance.STILL], _CUTS[balance.DISTURBED], _IDLE)
+STANDSTILLS = (_CUTS[balance.STILL], _IDLE)
+INTERRUPTIONS = (*STANDSTILLS, _CUTS[balance.DISTURBED])
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ class Points:
 
     For a balance, `unsmoothed` is each step's own flux, `noise` the error that one reading
     brings to it, and `node` tells which steps share a reading (see `Increments`). For a meter,
-    `digit` is the flux by which its reading flickers.
+    `digit` is the flux by which its reading flickers. `stops` has the start and the end of each
+    interval in which a batch run was seen to stand still.
     """
 
     rig: Rig
@@ -80,11 +82,13 @@ class Points:
     noise: Array
     node: Indices
     digit: float = 0.0
+    stops: tuple[Instants, Instants] = (np.zeros(0, np.int64), np.zeros(0, np.int64))
 
     def __getitem__(self, keep: Indices) -> Points:
         series = (self.flux, self.unsmoothed, self.noise)
         flux, unsmoothed, noise = (values[keep] for values in series)
-        return Points(self.rig[keep], flux, unsmoothed, noise, self.node[keep], self.digit)
+        rig, node = self.rig[keep], self.node[keep]
+        return Points(rig, flux, unsmoothed, noise, node, self.digit, self.stops)
 
     @cached_property
     def driving_pressure(self) -> Array:
@@ -134,6 +138,8 @@ def usable_flux(
         settling = (rule == Rule.SETTLING) | (rule == Rule.TOO_BRIEF)
         idle = phases.permeates(points.rig.phase) & ~(keep | settling | np.isnan(points.flux))
         flags += _flags(name, _IDLE, idle, time_us) + _flags(name, "settling", settling, time_us)
+        stood = np.flatnonzero(np.isin(ledger.rule, (Rule.STOPPED, Rule.NO_FLOW)))
+        points = replace(points, stops=(ledger.time_us[stood], ledger.time_us[stood + 1]))
     if within:
         keep &= (time_us >= within[0]) & (time_us < within[1])
     return points[np.flatnonzero(keep)], flags, ledger

@@ -117,7 +117,10 @@ def plain_gains(gain: Array, usual: Array, noise: float, fell: Mask, drawn: Mask
     """
     slack = 6 * np.sqrt(2) * noise
     fell = (fell | (gain < -slack)) & ~drawn
-    times = np.where(share_near(fell, 3) > 0, _PLAUSIBLE_BESIDE_FALL, _PLAUSIBLE)
+    # However long the pan stood empty, the vessel's return is beside the fall.
+    moved, beside = fell | (gain > slack), share_near(fell, 3) > 0
+    beside[moved] |= share_near(fell[moved], 1) > 0
+    times = np.where(beside, _PLAUSIBLE_BESIDE_FALL, _PLAUSIBLE)
     return np.where(fell | (np.abs(gain) > times * usual + slack), np.nan, gain)
 
 

@@ -70,7 +70,10 @@ def _own_part(points: Points, series: Conductances) -> Conductances:
 
 
 def edge_resistance(points: Points, phase: int, at_end: bool) -> Estimate | None:
-    """RT where a phase starts or ends; at its outermost flux if that is not near the edge."""
+    """RT where a phase's flow starts or ends; at its outermost flux if that is not near there.
+
+    A membrane does not foul while the rig stands, so no curve is carried on through a stop.
+    """
     series = conductances(points, phase)
     if len(series) == 0:
         return None
@@ -79,7 +82,11 @@ def edge_resistance(points: Points, phase: int, at_end: bool) -> Estimate | None
     if at_end and len(own := _own_part(points, series)) < len(series):
         length, series = length - series.seconds[-1] + series.seconds[len(own)], own
     seconds = series.seconds
-    edge, outermost = (length, seconds[-1]) if at_end else (0.0, seconds[0])
+    halts, resumes = ((us - phases.start_us[phase]) / SECOND_US for us in points.stops)
+    if at_end:
+        edge, outermost = halts[halts >= seconds[-1]].min(initial=length), seconds[-1]
+    else:
+        edge, outermost = resumes[resumes <= seconds[0]].max(initial=0.0), seconds[0]
     by_hand = np.count_nonzero(points.rig.phase == phase) <= 3
     if at_end and outermost < _LEAST_COVERED * length and not by_hand:
         return None

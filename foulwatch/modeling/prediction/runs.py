@@ -8,9 +8,11 @@ from datetime import date, time
 import numpy as np
 import pandas as pd
 
-from foulwatch.channels import CHANNELS, FLUX_SOURCES
+from foulwatch.channels import CHANNELS, CUMULATIVE, FLUX_SOURCES
 from foulwatch.common.records import Flag
 from foulwatch.errors import NotApplicable
+from foulwatch.modeling.measured.flux import STANDSTILLS
+from foulwatch.modeling.measured.mass_flux import NOMINAL_DENSITY, as_mass
 from foulwatch.modeling.measured.phases import FEED
 from foulwatch.modeling.measured.results import Resistances
 from foulwatch.modeling.numerics.signals import Array, Instants, Signal, without_flagged
@@ -42,6 +44,7 @@ def build_run(
     spans = phases[phases["kind"] == FEED]
     time_us = feed["time_us"].to_numpy(np.int64)
     starts, ends = (spans[edge].to_numpy(np.int64) for edge in ("start_us", "end_us"))
+    starts = _after_waits(starts, ends, feed, sheet, permeate, flags)
     logged = {
         name: signals[name].at(time_us)
         for name in signals
@@ -61,6 +64,38 @@ def build_run(
     return with_set_flux(
         Run(plan, measured, rt, permeability, resistances, signals, None, permeate)
     )
+
+
+def _after_waits(
+    starts: Instants,
+    ends: Instants,
+    feed: pd.DataFrame,
+    sheet: RunSheet,
+    permeate: Mapping[str, Signal],
+    flags: Sequence[Flag],
+) -> Instants:
+    """When each feed phase began to filter: a wait for the valve neither fouls nor gives permeate.
+
+    The flag on a total runs on into the flow, so what it gained is traced back at the first flux.
+    """
+    starts, time_us, flux = starts.copy(), feed["time_us"].to_numpy(), feed["flux"].to_numpy()
+    stops = [flag for flag in flags if flag.reason in STANDSTILLS and flag.channel in permeate]
+    for phase, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        first = np.searchsorted(time_us, start)
+        if first == len(time_us) or time_us[first] >= end:
+            continue
+        for wait in (stop for stop in stops if start < stop.end_us < time_us[first]):
+            source, flowed_s = permeate[wait.channel].usable(), 0.0
+            if ((source.time_us >= start) & (source.time_us < wait.start_us)).any():
+                continue
+            if wait.channel in CUMULATIVE:
+                kg = as_mass(wait.channel, source).values
+                before, after = np.interp([wait.start_us, wait.end_us], source.time_us, kg)
+                rate = NOMINAL_DENSITY * flux[first] * (sheet.area or np.nan)
+                flowed_s = max(after - before, 0) / rate
+            if (began := wait.end_us - flowed_s * SECOND_US) > max(start, wait.start_us):
+                starts[phase] = round(began)
+    return starts
 
 
 def planned(sheet: RunSheet, timeline: Timeline | None = None) -> Plan:
