@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -23,6 +24,8 @@ def users_server(tmp_path_factory):
         "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
         "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
     }
-    with running(subprocess.Popen(command, env=named | closed_network, **QUIET)) as server:
+    needed = dict(os.environ) if os.name == "nt" else {}  # no program starts there with none
+    environment = needed | named | closed_network
+    with running(subprocess.Popen(command, env=environment, **QUIET)) as server:
         until(server, Server(named["PREFECT_API_URL"]).answers)
         yield named
