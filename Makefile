@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/installed
+# In the files' own order, so that the few slow tests of Prefect do not come last.
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: install demo test lint wheel bench lock
+.PHONY: install demo test test-long lint wheel bench lock
 
 install: $(INSTALLED)
 
@@ -22,7 +24,10 @@ demo: $(INSTALLED)
 # Tests start many processes, and where bytecode is not written each would compile it again.
 test: $(INSTALLED)
 	$(BIN)/python -m compileall -q foulwatch
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(PYTEST) -m "not long"
+
+test-long: $(INSTALLED)
+	$(PYTEST) -m long
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -50,16 +50,12 @@ def cli(workspace):
 
 
 @pytest.fixture(scope="session")
-def public_workspace(public_data, tmp_path_factory):
-    """Every public run, ingested."""
-    workspace = Workspace(tmp_path_factory.mktemp("public"))
+def public_store(public_data, tmp_path_factory):
+    """Every public run, ingested once: a second worker waits its turn, and finds nothing to do."""
+    own = tmp_path_factory.getbasetemp()
+    workspace = Workspace((own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "public")
     assert ingest(workspace, [public_data]).failures == []
-    return workspace
-
-
-@pytest.fixture(scope="session")
-def public_store(public_workspace):
-    return foulwatch.connect(public_workspace.root)
+    return foulwatch.connect(workspace.root)
 
 
 @pytest.fixture(scope="session")
@@ -83,6 +79,14 @@ def any_cli(request, tmp_path):
     """Like `cli`, once on each kind of database."""
     url = request.getfixturevalue("postgres_url") if request.param == "postgresql" else None
     return Cli(Workspace(tmp_path / "workspace", url))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`long` tests wait for the whole demo, or for a second Prefect server to start."""
+    for item in items:
+        if {"demo_output", "users_server"} & set(item.fixturenames):
+            item.add_marker("long")
 
 
 @pytest.hookimpl(wrapper=True)

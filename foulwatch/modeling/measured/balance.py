@@ -77,8 +77,15 @@ def weigh(signal: Signal, segment: Indices, pressure: Array | None = None) -> We
     time, value = (known.time_us - known.time_us[:1]) / SECOND_US, known.values
     node = np.flatnonzero((segment >= 0) & ~signal.gaps())
     raw = Increments(
-        *(time[node], time[node + 1], value[node], value[node + 1]),
-        *(node, number_runs(segment[node]), node, node + 1, np.ones(len(node))),
+        start=time[node],
+        end=time[node + 1],
+        before=value[node],
+        after=value[node + 1],
+        node=node,
+        segment=number_runs(segment[node]),
+        first=node,
+        last=node + 1,
+        pace=np.ones(len(node)),
     )
     fate = np.full(len(segment), OUTSIDE)
     fate[node] = DISTURBED
