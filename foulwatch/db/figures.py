@@ -20,7 +20,7 @@ _FEED = PHASE_KINDS.index("feed")
 
 @dataclass(frozen=True)
 class RunFigures(RunRow):
-    """In SI. `flux` is a batch run's mean over its time on feed."""
+    """In SI. `flux` is a batch run's median on feed; several phases count by their length."""
 
     id: int
     name: str
@@ -48,13 +48,13 @@ def run_figures(connection: Connection, **equal: Any) -> list[RunFigures]:
     """Of the runs whose columns have these values, oldest first."""
     run, resistance, phase = tables.run.c, tables.resistance.c, tables.phase.c
     length = cast(phase.end_us - phase.start_us, Double)
-    mean_flux = select(func.sum(phase.flux * length) / func.nullif(func.sum(length), 0)).where(
+    feed_flux = select(func.sum(phase.flux * length) / func.nullif(func.sum(length), 0)).where(
         run.type == "batch", phase.run_id == run.id, phase.kind == _FEED, phase.flux.is_not(None)
     )
     names = [field.name for field in fields(RunFigures)][:-1]
     statement = (
         select(*(run[name] if name in run else resistance[name] for name in names))
-        .add_columns(mean_flux.scalar_subquery())
+        .add_columns(feed_flux.scalar_subquery())
         .select_from(tables.run.outerjoin(tables.resistance))
         .where(*(run[name] == value for name, value in equal.items()))
     )

@@ -50,7 +50,7 @@ def load_replicates(connection: Connection, campaign: str) -> list[list[Replicat
             next((finding.data["flux"] for finding in held[run.id]), None),
         )
         figures = {
-            "flux_lmh": _mean_flux(feeds[run.id]),
+            "flux_lmh": _feed_flux(feeds[run.id]),
             **{name: v for row in resistances[run.id] for name, v in _measured(row).items()},
             **{index.name: index.value for index in indices[run.id]},
         }
@@ -59,7 +59,7 @@ def load_replicates(connection: Connection, campaign: str) -> list[list[Replicat
     return replicate_sets(found)
 
 
-def _mean_flux(phases: list[Row[Any]]) -> float | None:
+def _feed_flux(phases: list[Row[Any]]) -> float | None:
     known = [(p.flux, p.end_us - p.start_us) for p in phases if p.flux is not None]
     length = sum(length for _, length in known)
     return sum(flux * length for flux, length in known) / length / LMH if length else None

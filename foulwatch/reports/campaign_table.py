@@ -20,7 +20,7 @@ _RESISTANCES = {"rm": "Rm", "rt": "RT", "rrf": "Rrf", "rif": "Rif"}
 # By their names in the `replicates` view: a figure's name, its unit, and the factor to that unit.
 _FIGURES = {
     **{f"{key}_per_m": (name, "1/m", 1) for key, name in _RESISTANCES.items()},
-    "flux_lmh": ("Mean flux on feed", "LMH", 1),
+    "flux_lmh": ("Median flux on feed", "LMH", 1),
     "flux_recovery": ("Flux recovery", "%", 100),
 }
 _ABOUT = {

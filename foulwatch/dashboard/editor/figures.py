@@ -37,8 +37,8 @@ def figure_sections(run: MeasuredRun, asks_for_more: bool) -> list[Section]:
     ]
 
 
-def mean_flux(phases: pd.DataFrame) -> float | None:
-    """In LMH, over measured phases, each by its length."""
+def feed_flux(phases: pd.DataFrame) -> float | None:
+    """In LMH: the phases' medians, each weighed by its length."""
     known = phases.dropna(subset="flux")
     length = known["end_us"] - known["start_us"]
     return float((known["flux"] * length).sum() / length.sum() / LMH) if length.sum() else None
@@ -47,7 +47,7 @@ def mean_flux(phases: pd.DataFrame) -> float | None:
 def flux_in(run: MeasuredRun, listed: Stretch) -> float | None:
     phases = run.results.joined("phases")
     middle = (phases["start_us"] + phases["end_us"]) / 2
-    return mean_flux(phases[middle.between(listed.start_us, listed.end_us)])
+    return feed_flux(phases[middle.between(listed.start_us, listed.end_us)])
 
 
 def _fact(label: str, value: float | None, unit: str, detail: str = "") -> Fact:
@@ -63,7 +63,7 @@ def _of_a_batch(run: MeasuredRun, warnings: list[str]) -> list[Block]:
         detail = "" if pd.isna(doubt) else f"± {number(doubt / TERA, 2)}"
         facts.append(_fact(label, row[f"{name}_per_m"] / TERA, RESISTANCE_UNIT, detail))
     on_feed = phases[phases["kind"] == PHASE_KINDS.index("feed")]
-    facts.append(_fact("Mean flux on feed", mean_flux(on_feed), "LMH"))
+    facts.append(_fact("Median flux on feed", feed_flux(on_feed), "LMH"))
     if found.flux_recovery is not None:
         facts.append(_fact("Flux recovery", 100 * found.flux_recovery, "%"))
     note = found.note or ""

@@ -132,13 +132,13 @@ def _charts(runs: Sequence[RunFigures]) -> list[Block]:
     if recovery := _series("Flux recovery", runs, "flux_recovery", 0.01, charts.MEASURED):
         ends, accepted = [recovery[0]["x"][n] for n in (0, -1)], [100 * ACCEPTED_RECOVERY] * 2
         recovery.append(charts.line("accepted", ends, accepted, charts.MUTED, "dash"))
-    flux = _series("Mean flux on feed", runs, "flux", LMH, charts.MEASURED)
+    flux = _series("Median flux on feed", runs, "flux", LMH, charts.MEASURED)
     errors = "Bars are one standard error."
     drawn = (
         ("The membrane before each run, Rm", axis, membrane, errors),
         ("Fouling in each run", axis, fouling, errors),
         ("Flux recovery after cleaning", "Flux recovery (%)", recovery, ""),
-        ("Mean flux on feed", "Flux (LMH)", flux, "Conditions may differ between runs."),
+        ("Median flux on feed", "Flux (LMH)", flux, "Conditions may differ between runs."),
     )
     return [_chart(*one) for one in drawn if one[2] and len(runs) > 1]
 

@@ -22,7 +22,7 @@ from foulwatch.units import BAR, LMH, SECOND_US
 
 _DRAWN_SETS, _DRAWN_RUNS, _POINTS = 12, 14, 200
 _FIGURES = {
-    "flux_lmh": ("Mean flux on feed (LMH)", 1.0),
+    "flux_lmh": ("Median flux on feed (LMH)", 1.0),
     **{
         f"{n.lower()}_per_m": (f"{n} ({RESISTANCE_UNIT})", TERA) for n in ("Rm", "RT", "Rrf", "Rif")
     },

@@ -29,7 +29,7 @@ _REACHED: dict[str, tuple[str, Tone, str]] = {
     "cost": ("now", "bad", "Cleaning is due"),
     "makers": ("to consider", "warning", "Consider a cleaning"),
     "overdue": ("to consider", "warning", "Consider a cleaning"),
-    "habit": ("at its usual point", "plain", "The train is where it is usually cleaned"),
+    "habit": ("at its usual point", "plain", "The train is at its usual point"),
 }
 
 
