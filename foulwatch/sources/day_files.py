@@ -61,6 +61,9 @@ class DayFiles:
             whole, old = self._read(file, layout)
             fetched = {row[layout.time] for row in new}
             kept = [row for row in old if row[layout.time] not in fetched]
+            # Most pulls fetch again only the file's last rows, and the day need not be sorted anew.
+            if len(kept) + len(new) == len(old) and _as_csv(new) == _as_csv(old[len(kept) :]):
+                continue
             spare = [""] * (len(whole.columns) - len(layout.columns))
             self._write(file, whole, kept + ([[*row, *spare] for row in new] if spare else new))
             added += len(kept) + len(new) - len(old)
